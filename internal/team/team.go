@@ -1,0 +1,110 @@
+// Package team runs parallel loops on workers that stay awake between loops.
+// An iteration takes a fraction of a millisecond, so waking a goroutine for each would show.
+package team
+
+import (
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/sonata-go/sonata/kernel"
+)
+
+// patience is how long an idle worker spins before it sleeps.
+const patience = 100 * time.Microsecond
+
+// Team is a backend's kernels and the threads that run them. One goroutine drives it at a time.
+type Team struct {
+	*kernel.Backend
+	bells []chan struct{} // one for each worker but the driver, which is worker 0
+
+	body    func(worker, task int)
+	left    atomic.Int64 // tasks not yet claimed
+	pending atomic.Int64 // tasks not yet finished
+	tasks   int64
+	fault   atomic.Pointer[any]
+}
+
+// New starts a team of the given number of threads, or one for each core if that is not positive.
+func New(backend *kernel.Backend, threads int) *Team {
+	if threads <= 0 {
+		threads = runtime.GOMAXPROCS(0)
+	}
+	t := &Team{Backend: backend, bells: make([]chan struct{}, threads-1)}
+	for i := range t.bells {
+		t.bells[i] = make(chan struct{}, 1)
+		go t.serve(i+1, t.bells[i])
+	}
+	return t
+}
+
+// Solo returns a team with t's kernels and no thread but the caller's, for use inside a task.
+func (t *Team) Solo() *Team { return &Team{Backend: t.Backend} }
+
+// Size returns the number of threads.
+func (t *Team) Size() int { return len(t.bells) + 1 }
+
+// Close ends the workers.
+func (t *Team) Close() {
+	for _, bell := range t.bells {
+		close(bell)
+	}
+	t.bells = nil
+}
+
+// For runs body once for each task in [0, tasks) and waits for all. Any worker may get any task,
+// so results belong in per-task slots and only scratch space in per-worker ones.
+// A panic in body is raised again in the caller. For allocates nothing.
+func (t *Team) For(tasks int, body func(worker, task int)) {
+	if len(t.bells) == 0 || tasks <= 1 {
+		for task := range tasks {
+			body(0, task)
+		}
+		return
+	}
+	t.body, t.tasks = body, int64(tasks)
+	t.pending.Store(t.tasks)
+	t.left.Store(t.tasks)
+	for _, bell := range t.bells {
+		select {
+		case bell <- struct{}{}:
+		default:
+		}
+	}
+	t.drain(0)
+	for t.pending.Load() > 0 {
+		runtime.Gosched()
+	}
+	if fault := t.fault.Swap(nil); fault != nil {
+		panic(*fault)
+	}
+}
+
+func (t *Team) serve(worker int, bell <-chan struct{}) {
+	for range bell {
+		for idle := time.Now(); time.Since(idle) < patience; {
+			if t.left.Load() > 0 {
+				t.drain(worker)
+				idle = time.Now()
+			}
+		}
+	}
+}
+
+// drain reads the loop's fields only while it holds a task, when the driver cannot be changing them.
+func (t *Team) drain(worker int) {
+	for left := t.left.Add(-1); left >= 0; left = t.left.Add(-1) {
+		t.run(worker, int(t.tasks-1-left))
+	}
+}
+
+func (t *Team) run(worker, task int) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			kept := fault // a copy, so that only a panic allocates
+			t.fault.Store(&kept)
+		}
+		t.pending.Add(-1)
+	}()
+	t.body(worker, task)
+}

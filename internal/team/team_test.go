@@ -1,0 +1,46 @@
+package team
+
+import (
+	"sync/atomic"
+	"testing"
+)
+
+func TestEveryTaskRunsOnce(t *testing.T) {
+	for _, threads := range []int{1, 2, 5} {
+		crew := New(nil, threads)
+		for tasks := range 200 {
+			runs := make([]atomic.Int32, tasks)
+			crew.For(tasks, func(_, task int) { runs[task].Add(1) })
+			for task := range runs {
+				if got := runs[task].Load(); got != 1 {
+					t.Fatalf("%d threads: task %d of %d ran %d times", threads, task, tasks, got)
+				}
+			}
+		}
+		crew.Close()
+	}
+}
+
+func TestPanicReachesTheCaller(t *testing.T) {
+	crew := New(nil, 3)
+	defer crew.Close()
+	defer func() {
+		if got := recover(); got != "task 7" {
+			t.Errorf("recovered %v", got)
+		}
+	}()
+	crew.For(20, func(_, task int) {
+		if task == 7 {
+			panic("task 7")
+		}
+	})
+}
+
+func TestForAllocatesNothing(t *testing.T) {
+	crew := New(nil, 2)
+	defer crew.Close()
+	body := func(_, _ int) {}
+	if got := testing.AllocsPerRun(50, func() { crew.For(16, body) }); got != 0 {
+		t.Errorf("%v allocations", got)
+	}
+}
