@@ -1,0 +1,2 @@
+need_golangci_lint
+make lint
