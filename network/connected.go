@@ -7,6 +7,9 @@ import (
 	"github.com/sonata-go/sonata/kernel"
 )
 
+// longestSilence is how many slots a network that never repeats is given to connect its agents.
+const longestSilence = 100_000
+
 // checkConnected refuses a network whose first slots, taken together, are not strongly connected.
 func (n *Network) checkConnected(slots int) error {
 	var a kernel.Sparse
@@ -19,7 +22,7 @@ func (n *Network) checkConnected(slots int) error {
 		for i := range hears {
 			hears[i] = append(hears[i], senders(a, i)...)
 		}
-		if isPowerOfTwo := (slot+1)&slot == 0; !isPowerOfTwo && slot+1 < slots && slot%256 != 0 {
+		if slot%64 != 0 && slot < slots-1 {
 			continue
 		}
 		for i := range hears {

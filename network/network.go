@@ -68,7 +68,7 @@ func Func(agents int, edges func(slot int) []Edge) (*Network, error) {
 	}
 	n := &Network{name: "the graph", agents: agents}
 	n.draw = func(dst *kernel.Sparse, slot int) error { return pushSum(dst, agents, edges(slot)) }
-	if err := n.checkConnected(100_000); err != nil {
+	if err := n.checkConnected(longestSilence); err != nil {
 		return nil, err
 	}
 	return n, nil
