@@ -1,0 +1,238 @@
+package input
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/sonata-go/sonata/internal/input/cell"
+	"github.com/sonata-go/sonata/internal/input/stream"
+	"github.com/sonata-go/sonata/internal/matrix"
+	"github.com/sonata-go/sonata/internal/memory"
+)
+
+// maxTextRows bounds the rows of words in a table of numbers.
+const maxTextRows = 1000
+
+// body reads the rows of a delimited text into a table.
+type body struct {
+	*delimited
+	table   *table
+	aside   map[string]bool // rows to keep as text, by their first cell
+	trailer string          // the line that must end the table, if there is one
+
+	// For each column, apart from table.columns so that they stay in cache.
+	numbersOnly []bool
+	numeric     int // how many columns have a slot
+}
+
+// batch is the rows of one chunk.
+type batch struct {
+	rows     int
+	values   []float64
+	texts    []string // for each row, the cells of the columns that keep their text
+	lines    []int32
+	faults   []fault
+	textRows []textRow
+	holes    bool
+	legacy   int // the first line that is not UTF-8
+	trailer  int // the line of the trailer
+}
+
+// readTable reads a plain table: titles, a header, then rows.
+func readTable(d *delimited, o Options) (*table, error) {
+	records, err := d.sample()
+	if err != nil {
+		return nil, err
+	}
+	head, _ := d.Head()
+	legacy := firstLegacyLine(head, d.Line)
+	l, err := d.findLayout(records, o.Header)
+	if err != nil {
+		return nil, err
+	}
+	t, err := newTable(l.header, l.numeric, o)
+	if err != nil {
+		return nil, err
+	}
+	for _, r := range l.above {
+		cells := r.names()
+		cells = append(cells, make([]string, max(0, len(t.columns)-len(cells)))...)
+		t.textRows = append(t.textRows, textRow{line: r.line, cells: cells, leading: true})
+	}
+	t.format = d.formatName()
+	t.checkEncoding(legacy, &t.legacy)
+	return t, (&body{delimited: d, table: t}).read(l.rows, o)
+}
+
+// read consumes the rest of the text, of which sample is the start.
+func (b *body) read(sample []record, o Options) error {
+	t := b.table
+	isValue := func(j int) bool { return j < len(t.columns) && t.columns[j].slot >= 0 && !t.columns[j].isLabel(j) }
+	if err := b.settleStyle(sample, isValue, o.Decimal); err != nil {
+		return err
+	}
+	t.style = b.style
+	t.notes, t.warnings = append(b.notes, t.notes...), append(b.warnings, t.warnings...)
+	for _, c := range t.columns {
+		b.numbersOnly = append(b.numbersOnly, c.slot >= 0 && !c.keepsText)
+		b.numeric = max(b.numeric, c.slot+1)
+	}
+	b.aside = setOf(t.unmatched)
+	if o.Response != "" && t.response < 0 {
+		b.aside[o.Response] = true
+	}
+	if err := b.requireRoom(sample); err != nil {
+		return err
+	}
+
+	var values stream.Spool[float64]
+	defer values.Discard()
+	trailer := 0
+	err := stream.Each(b.Text, stream.Pipeline[batch]{
+		Threads: o.Threads, Cut: b.separator.Cut, Parse: b.parse,
+		Merge: func(part *batch) error {
+			if trailer > 0 && part.rows > 0 {
+				return afterTrailerError(int(part.lines[0]))
+			}
+			trailer = max(trailer, part.trailer)
+			if err := t.merge(part); err != nil {
+				return err
+			}
+			return values.Append(part.values)
+		},
+	})
+	if err != nil {
+		return err
+	}
+	if b.trailer != "" && trailer == 0 {
+		return fmt.Errorf("the file is truncated, as it lacks the line %s: copy or download it again", b.trailer)
+	}
+	t.values = &matrix.Dense{Rows: len(t.lines), Cols: b.numeric, Stride: b.numeric, F64: values.Collect()}
+	return nil
+}
+
+func afterTrailerError(line int) error {
+	return fmt.Errorf("line %d comes after the end of the table: keep one table in a file", line)
+}
+
+// requireRoom refuses a large file at once if even half of what its first rows suggest would not fit.
+func (b *body) requireRoom(sample []record) error {
+	const large = 64 << 20
+	if b.Size() < large {
+		return nil
+	}
+	rows := b.Size() / int64(sample[len(sample)-1].end-sample[0].start) * int64(len(sample))
+	size := 8 * rows * int64(b.numeric)
+	if memory.Require(size/2, "") == nil {
+		return nil
+	}
+	return memory.Require(size, fmt.Sprintf("a table of about %s", counted(int(rows), "row")))
+}
+
+func (b *body) parse(part *batch, chunk stream.Chunk) error {
+	*part = batch{values: part.values[:0], texts: part.texts[:0], lines: part.lines[:0], faults: part.faults[:0],
+		legacy: firstLegacyLine(chunk.Data, chunk.Line)}
+	for line, record := range b.separator.Records(chunk.Data, chunk.Line) {
+		switch {
+		case isComment(record) && len(b.separator.Split(record)) < len(b.numbersOnly):
+		case b.trailer != "" && bytes.HasPrefix(bytes.TrimLeft(record, `"`), []byte(b.trailer)):
+			part.trailer = line
+		case part.trailer > 0:
+			return afterTrailerError(line)
+		case b.separator.Swallows(record, len(b.numbersOnly)):
+			return strayQuoteError(line)
+		default:
+			if err := b.parseRow(part, record, line); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (b *body) parseRow(part *batch, record []byte, line int) error {
+	before := *part
+	part.values = slices.Grow(part.values, b.numeric)[:len(part.values)+b.numeric]
+	row := part.values[len(before.values):]
+	separator, point := byte(b.separator), b.style.Point
+	i, slot, words := 0, 0, 0
+	for j, numbersOnly := range b.numbersOnly {
+		if numbersOnly {
+			if value, end, ok := cell.Scan(record, i, point); ok && (end == len(record) || record[end] == separator) {
+				row[slot] = value
+				i, slot = end+1, slot+1
+				continue
+			}
+		}
+		if i > len(record) {
+			return raggedError(line, j, len(b.numbersOnly))
+		}
+		var text []byte
+		text, _, i = b.separator.Next(record, i)
+		c := &b.table.columns[j]
+		if c.keepsText {
+			part.texts = append(part.texts, cell.Name(text))
+		}
+		if c.slot < 0 {
+			continue
+		}
+		var kind cell.Kind
+		row[slot], kind = b.style.Parse(text)
+		slot++
+		part.holes = part.holes || kind != cell.Number
+		if kind != cell.Number && kind != cell.Missing {
+			part.faults = append(part.faults, fault{line, j, kind, cell.Name(text)})
+			if kind == cell.Word && j > 0 {
+				words++
+			}
+		}
+	}
+	if i <= len(record) && !b.separator.IsBlank(record[i:]) {
+		return raggedError(line, len(b.separator.Split(record)), len(b.numbersOnly))
+	}
+
+	wanted := len(b.aside) > 0 && b.aside[b.firstCell(record)]
+	if wanted || words > 0 && isAllWords(row, part.faults[len(before.faults):]) {
+		before.textRows = append(before.textRows, textRow{line: line, cells: b.separator.Split(record), faults: slices.Clone(part.faults[len(before.faults):])})
+		*part = before
+		return nil
+	}
+	part.lines = append(part.lines, int32(line))
+	part.rows++
+	return nil
+}
+
+func (b *body) firstCell(record []byte) string {
+	text, _, _ := b.separator.Next(record, 0)
+	return cell.Name(text)
+}
+
+// isAllWords reports whether a row has no numbers, and words in several and at least half of their places.
+func isAllWords(row []float64, faults []fault) bool {
+	return len(faults) > 1 && 2*len(faults) >= len(row) && !slices.ContainsFunc(row, isPresent) &&
+		!slices.ContainsFunc(faults, func(f fault) bool { return f.kind == cell.Infinite })
+}
+
+func isPresent(value float64) bool { return value == value }
+
+func (t *table) merge(part *batch) error {
+	for _, row := range part.textRows {
+		row.leading = len(t.lines) == 0 && (part.rows == 0 || row.line < int(part.lines[0]))
+		if t.textRows = append(t.textRows, row); len(t.textRows) > maxTextRows {
+			return fmt.Errorf("line %d: more than %d rows hold no numbers: check that this is the data file", row.line, maxTextRows)
+		}
+	}
+	for k, j := range t.keepers {
+		c := &t.columns[j]
+		for i := k; i < len(part.texts); i += len(t.keepers) {
+			c.text = append(c.text, part.texts[i])
+		}
+	}
+	for _, f := range part.faults {
+		t.columns[f.column].add(f)
+	}
+	t.lines, t.holes = append(t.lines, part.lines...), t.holes || part.holes
+	t.checkEncoding(part.legacy, &t.legacy)
+	return nil
+}

@@ -1,0 +1,301 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/sonata-go/sonata/internal/input/cell"
+)
+
+var (
+	errNoRows    = errors.New("the table has a header but no rows of data")
+	errNoNumbers = errors.New("the table has no column of numbers: check that this is the data file, and that commas, tabs, semicolons or spaces separate its cells")
+)
+
+// layout is how the top of a table is arranged.
+type layout struct {
+	header  []string // one name for each column; nil if there is no header
+	padded  bool     // the header has as many cells as the rows, if only empty ones
+	numeric []bool   // for each column: it is not mostly words
+	rows    []record // the sampled records below the header
+	above   []record // other rows of names, above the header
+}
+
+// shape is what the sampled rows have in common.
+type shape struct {
+	width   int    // the usual number of cells, with any empty ones at the end
+	used    int    // columns up to the last that holds anything
+	numeric []bool // for each of width columns: it is not mostly words
+}
+
+func shapeOf(records []record) shape {
+	s := shape{width: usualWidth(records)}
+	lead := make([]int, s.width) // of numbers over words
+	first := true
+	for _, r := range records {
+		if len(r.cells) != s.width || r.count(field.numeric) == 0 {
+			continue
+		}
+		s.used = max(s.used, r.used)
+		for j, f := range r.cells {
+			weight := 2
+			if first { // it may be a header
+				weight = 1
+			}
+			if f.numeric() {
+				lead[j] += weight
+			} else if f.kind == cell.Word {
+				lead[j] -= weight
+			}
+		}
+		first = false
+	}
+	for _, votes := range lead {
+		s.numeric = append(s.numeric, votes >= 0)
+	}
+	return s
+}
+
+// spans reports whether a record reaches across the table, as a header does and a title does not.
+func (s shape) spans(r record) bool {
+	short := r.used == s.used-1 && (len(r.cells) < s.width || !s.numeric[r.used]) && r.used > 0
+	if short && r.used == 1 && !r.cells[0].quoted && strings.Contains(string(r.cells[0].text), " ") {
+		return false
+	}
+	return (r.used >= s.used && r.used <= s.width || short) && 2*r.filled() >= s.used
+}
+
+// valuesOf returns a record's cells in the numeric columns.
+func (s shape) valuesOf(r record) (values record) {
+	shift := 0
+	if r.used == s.used-1 && len(r.cells) < s.width {
+		shift = 1
+	}
+	for j, f := range r.cells[:min(r.used, s.width-shift)] {
+		if s.numeric[j+shift] {
+			values.cells = append(values.cells, f)
+		}
+	}
+	values.used = len(values.cells)
+	return values
+}
+
+// isWordy reports whether a record has words where the rows have numbers.
+func (s shape) isWordy(r record) bool {
+	values := s.valuesOf(r)
+	words := values.count(func(f field) bool { return f.kind == cell.Word })
+	return words > 0 && words >= values.count(func(f field) bool { return f.kind == cell.Number })
+}
+
+// findLayout tells titles, the header and the rows apart, and consumes all that is above the rows.
+func (d *delimited) findLayout(records []record, choice string) (*layout, error) {
+	s := shapeOf(records)
+	if s.used == 0 {
+		return nil, withoutNumbers(records)
+	}
+	top := slices.IndexFunc(records, func(r record) bool {
+		return s.spans(r) || r.count(field.numeric) > 0 && r.count(field.numeric) == r.filled()
+	})
+	if top < 0 {
+		top = slices.IndexFunc(records, func(r record) bool { return len(r.cells) == s.width && r.count(field.numeric) > 0 })
+	}
+	l := &layout{}
+	header, body := -1, top
+	switch {
+	case choice == "no":
+	case s.isWordy(records[top]):
+		top, header = d.pickHeader(s, records, top)
+		l.above = records[top:header]
+	case choice == "yes" || d.isNumericHeader(s, records[top], records[top+1:]):
+		header = top
+	}
+	titles := records[:top]
+	switch {
+	case header >= 0:
+		l.header, l.padded, body = records[header].names(), len(records[header].cells) >= s.width, header+1
+	case choice != "no" && top == 0 && d.commentIsHeader(s, l):
+	default:
+		// With no header, a line of several cells just above the rows is a row, or a header that does not fit.
+		for ; body > 0 && !records[body].afterGap && records[body-1].filled() > 1; body-- {
+			if r := records[body-1]; len(r.cells) != s.width {
+				return nil, fmt.Errorf("line %d has %s but line %d has %d: give the header one name for each column, and every row one cell for each",
+					r.line, counted(len(r.cells), "cell"), records[top].line, s.width)
+			}
+		}
+		titles = records[:body]
+	}
+	if l.rows = records[body:]; len(l.rows) == 0 {
+		return nil, errNoRows
+	}
+	if err := l.fit(s); err != nil {
+		return nil, err
+	}
+	if err := d.skipTitles(s, titles); err != nil {
+		return nil, err
+	}
+	d.Skip(l.rows[0].start)
+	return l, nil
+}
+
+func withoutNumbers(records []record) error {
+	if len(records) == 1 {
+		return errNoRows
+	}
+	if last := records[len(records)-1]; len(records[0].cells) != len(last.cells) && last.count(field.numeric) > 0 {
+		return raggedError(last.line, len(last.cells), len(records[0].cells))
+	}
+	return errNoNumbers
+}
+
+func (d *delimited) skipTitles(s shape, titles []record) error {
+	for _, r := range titles {
+		if r.count(field.numeric) > max(1, r.filled()/2) {
+			return raggedError(r.line, len(r.cells), s.width)
+		}
+	}
+	if len(titles) > 0 {
+		d.note("skipped %s above the table, from line %d: %s", counted(len(titles), "line"), titles[0].line, quote(titles[0].text))
+	}
+	return nil
+}
+
+// pickHeader chooses among the lines of words that start at records[top], such as groups, names and
+// units: the header has the most distinct names. It also returns where those lines start, after any gap.
+func (d *delimited) pickHeader(s shape, records []record, top int) (first, header int) {
+	most := 0
+	first = top
+	for i := top; i < len(records); i++ {
+		r := records[i]
+		if !s.spans(r) && i > top {
+			continue
+		}
+		if !s.isWordy(r) && !isLabel(string(r.cells[0].text)) {
+			break
+		}
+		if r.afterGap && most < s.used-1 || r.afterGap && d.separator == cell.Space {
+			first, most = i, 0
+		}
+		// Between spaces, a title of as many words is likelier than a line of units.
+		if distinct := len(setOf(s.valuesOf(r).names())); distinct > most || distinct == most && d.separator == cell.Space && s.isWordy(r) {
+			header, most = i, distinct
+		}
+	}
+	return first, header
+}
+
+// commentIsHeader takes the last comment for the header if it fits, as in "#OTU ID" or what NumPy writes.
+func (d *delimited) commentIsHeader(s shape, l *layout) bool {
+	r := d.comment
+	if d.separator == cell.Space && len(r.cells) == s.used+1 && string(r.cells[0].text) == "#" {
+		r.cells, r.used = r.cells[1:], r.used-1
+	}
+	if r.used != s.used || !strings.HasPrefix(string(r.cells[0].text), "#") {
+		return false
+	}
+	l.header = r.names()
+	if name := strings.TrimLeft(l.header[0], "# "); name != "" {
+		l.header[0] = name
+	}
+	d.note("took the comment on line %d for the header", r.line)
+	return true
+}
+
+// isNumericHeader decides whether a first line of mostly numbers holds names, such as patient numbers or years.
+func (d *delimited) isNumericHeader(s shape, r record, rows []record) bool {
+	if len(rows) == 0 || !s.spans(r) {
+		return false
+	}
+	corner, values, below := r.cells[0], s.valuesOf(r), s.valuesOf(rows[0])
+	share := func(r record, has func(field) bool) float64 { return float64(r.count(has)) / float64(max(r.used, 1)) }
+	never := func(has func(field) bool) bool {
+		return !slices.ContainsFunc(rows, func(r record) bool { return s.valuesOf(r).count(has) > 0 })
+	}
+	quoted := func(f field) bool { return f.quoted }
+	padded := func(f field) bool { return len(f.text) > 1 && f.text[0] == '0' && f.text[1]-'0' <= 9 }
+	fractional := func(f field) bool { return f.kind == cell.Number && strings.ContainsAny(string(f.text), ".,eE") }
+	var firstColumn []string
+	for _, row := range rows {
+		firstColumn = append(firstColumn, string(row.cells[0].text))
+	}
+	named := !s.numeric[0]
+	samples, features := rowsAre(string(corner.text))
+	samplesBelow, featuresBelow := rowsAre(firstColumn[0])
+
+	switch {
+	case len(r.cells) < s.width && r.used < s.used:
+		return named || isRunningIndex(firstColumn)
+	case len(corner.text) == 0 && (named || isRunningIndex(firstColumn) || isRunningIndex(r.names()[1:])),
+		isLabel(string(corner.text)),
+		(samples || features) && !samplesBelow && !featuresBelow && !strings.ContainsAny(string(corner.text), "0123456789"),
+		share(values, quoted) == 1 && share(below, quoted) == 0,
+		values.count(padded) > 0 && never(padded):
+		return true
+	}
+
+	names := values.names()
+	distinct := len(setOf(names)) == len(names)
+	whole := values.count(fractional) == 0 && values.count(func(f field) bool { return f.kind == cell.Missing }) == 0
+	unlike := whole && distinct && !slices.ContainsFunc(rows, func(r record) bool { return share(s.valuesOf(r), fractional) <= 0.5 })
+	words := values.count(func(f field) bool { return f.kind == cell.Word })
+	header := distinct && (words > 1 || words == 1 && (corner.kind == cell.Word && !named || whole) ||
+		isRunningIndex(names) && (names[0] == "0" && len(names) > 2 || len(names) > 4) ||
+		unlike && (len(names) > 4 || len(names) > 1 && (named || isRunningIndex(names))) ||
+		len(names) > 3 && isEvenlySpaced(values) && !isEvenlySpaced(below) ||
+		len(names) > 9 && isSorted(values) && !isSorted(below))
+	switch {
+	case header:
+		d.warn("guessed that the numbers on line %d are column names: --header yes or --header no settles it", r.line)
+	case named || distinct && len(corner.text) == 0:
+		d.warn("guessed that line %d is data, and that there is no header: --header yes or --header no settles it", r.line)
+	}
+	return header
+}
+
+// steps returns the differences between a record's neighbouring numbers.
+func steps(r record) (steps []float64) {
+	last := 0.0
+	for j, f := range r.cells {
+		value, _ := cell.Plain.Parse([]byte(strings.Replace(string(f.text), ",", ".", 1)))
+		if j > 0 {
+			steps = append(steps, value-last)
+		}
+		last = value
+	}
+	return steps
+}
+
+func isSorted(r record) bool {
+	all := steps(r)
+	return len(all) > 0 && (slices.Min(all) > 0 || slices.Max(all) < 0)
+}
+
+func isEvenlySpaced(r record) bool {
+	all := steps(r)
+	return isSorted(r) && slices.Max(all)-slices.Min(all) < 1e-6*math.Abs(all[0])
+}
+
+// fit gives the header one name for each column. One that is a cell short lacks the corner, as R writes it.
+func (l *layout) fit(s shape) error {
+	width := max(s.used, len(l.header))
+	if l.header != nil && len(l.header) < width {
+		if s.numeric[width-1] && s.numeric[0] && slices.ContainsFunc(l.rows, func(r record) bool {
+			return strings.ContainsAny(string(r.cells[0].text), ".,") && !r.cells[0].quoted
+		}) || len(l.header) < width-1 {
+			return fmt.Errorf("the header has %s but line %d has %s: give every column a name",
+				counted(len(l.header), "name"), l.rows[0].line, counted(width, "cell"))
+		}
+		if l.padded && !s.numeric[width-1] {
+			l.header = append(l.header, "")
+		} else {
+			l.header = slices.Insert(l.header, 0, "")
+		}
+	}
+	l.numeric = make([]bool, width)
+	for j := range l.numeric {
+		l.numeric[j] = j >= len(s.numeric) || s.numeric[j]
+	}
+	return nil
+}
