@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sonata-go/sonata/internal/memory"
 	"github.com/sonata-go/sonata/kernel"
 )
 
@@ -32,6 +33,9 @@ func Names() []string {
 // All but the first are static, and links go both ways unless the graph is called directed.
 func Named(name string, agents int, seed uint64) (*Network, error) {
 	if err := checkAgents(agents); err != nil {
+		return nil, err
+	}
+	if err := requireMemory(name, agents); err != nil {
 		return nil, err
 	}
 	var edges []Edge
@@ -64,6 +68,15 @@ func Named(name string, agents int, seed uint64) (*Network, error) {
 	}
 	n.name = name
 	return n, nil
+}
+
+func requireMemory(name string, agents int) error {
+	const bytesPerEdge = 48 // listed, weighed and checked
+	degree := float64(bits.Len(uint(agents)))
+	if name == "complete" {
+		degree = float64(agents)
+	}
+	return memory.Require(int64(min(bytesPerEdge*degree*float64(agents), 1<<62)), fmt.Sprintf("the graph %s of %d agents", name, agents))
 }
 
 // ringPlusRandom draws by hashing, so that any slot can be had at once, and writes its rows in order without a sort.

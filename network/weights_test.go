@@ -3,6 +3,7 @@ package network
 import (
 	"math"
 	"reflect"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -124,4 +125,11 @@ func TestWarmWeightsAllocateNothing(t *testing.T) {
 			t.Errorf("%s: %v allocations", n.name, count)
 		}
 	}
+}
+
+func TestGraphThatCannotFitIsRefused(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("the memory limits are known only on Linux")
+	}
+	checkRefusal(t, errorOf(Named("complete", 10_000_000, 0)), "of memory")
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/sonata-go/sonata/internal/memory"
 	"github.com/sonata-go/sonata/kernel"
 	"github.com/sonata-go/sonata/network"
 )
@@ -64,15 +65,16 @@ type Mixer struct {
 // New returns a mixer at slot 0, with φ = 1. With sparseOnly every round is a stage of its own.
 func New(net *network.Network, sparseOnly bool) *Mixer {
 	ones := func() []float64 { return slices.Repeat([]float64{1}, net.Agents()) }
-	portable, _ := kernel.Select("go") // runs everywhere
+	fastest, _ := kernel.Select("auto") // there always is one
 	return &Mixer{
-		net: net, sparseOnly: sparseOnly, products: products{net: net, kernels: portable},
+		net: net, sparseOnly: sparseOnly, products: products{net: net, kernels: fastest},
 		current: &Plan{Before: ones(), After: ones()}, other: &Plan{Before: ones(), After: ones()},
 		phi: ones(), periodAgo: ones(),
 	}
 }
 
-// Use has m multiply rounds together with the run's kernels rather than the far slower portable ones. It returns m.
+// Use has m multiply rounds together with the run's kernels, and not the fastest here,
+// so that the run's bits depend on its backend alone. It returns m.
 func (m *Mixer) Use(k *kernel.Backend) *Mixer {
 	m.products.kernels = k
 	return m
@@ -113,6 +115,9 @@ func (m *Mixer) stage(p *Plan) error {
 	period := m.net.Period()
 	for stored := 0; len(p.Stages) < p.rounds; stored++ {
 		if stored == len(p.stageStorage) {
+			if err := m.requireStages(stored, p.rounds); err != nil {
+				return err
+			}
 			p.stageStorage = append(p.stageStorage, kernel.Sparse{})
 		}
 		w := &p.stageStorage[stored]
@@ -140,6 +145,19 @@ func (m *Mixer) stage(p *Plan) error {
 		}
 	}
 	return nil
+}
+
+// requireStages checks the memory for the rest of a plan's stages once it is clear that they do not repeat.
+func (m *Mixer) requireStages(stored, rounds int) error {
+	if stored != 2*m.net.Period()+1 {
+		return nil
+	}
+	agents := m.net.Agents()
+	return requireMemory(float64(rounds-stored)*(12*m.products.entries+8*float64(agents)), agents, rounds)
+}
+
+func requireMemory(bytes float64, agents, rounds int) error {
+	return memory.Require(int64(min(bytes, 1<<62)), fmt.Sprintf("mixing %d agents for %d rounds at a time", agents, rounds))
 }
 
 // collapse fills in p from the product of its slots' weights.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -210,6 +211,18 @@ func BenchmarkNext(b *testing.B) {
 					must(m.Next(rounds))
 				}
 			})
+		}
+	}
+}
+
+func TestPlanThatCannotFitIsRefused(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("the memory limits are known only on Linux")
+	}
+	net := must(network.Named("ring+random", 300_000, 0))
+	for _, sparseOnly := range []bool{false, true} {
+		if _, err := New(net, sparseOnly).Next(1 << 30); err == nil || !strings.Contains(err.Error(), "of memory") {
+			t.Errorf("got %v", err)
 		}
 	}
 }

@@ -51,6 +51,10 @@ func (p *products) meanEntries() (float64, error) {
 func (p *products) over(first, rounds int) (kernel.Matrix, error) {
 	agents, period := p.net.Agents(), p.net.Period()
 	if p.sums == nil {
+		const matrices = 6 // two here, one to square or keep, another kept, and one in each plan
+		if err := requireMemory(8*matrices*float64(agents)*float64(agents), agents, rounds); err != nil {
+			return kernel.Matrix{}, err
+		}
 		p.result, p.spare = kernel.NewMatrix(agents, agents), kernel.NewMatrix(agents, agents)
 		p.sums, p.kept = make([]float64, agents), map[span]kernel.Matrix{}
 	}
