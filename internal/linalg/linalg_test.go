@@ -143,3 +143,45 @@ func TestRelativeResidual(t *testing.T) {
 		t.Error("zero data must converge, and NaN must not")
 	}
 }
+
+func TestEigensolversFindAKnownSpectrum(t *testing.T) {
+	crew := newTeam(t, 2)
+	for name, value := range map[string]func(i int) float64{
+		"distinct":   func(i int) float64 { return float64(i) - 3.5 },
+		"repeated":   func(i int) float64 { return float64(i % 3) },
+		"clustered":  func(i int) float64 { return 1 + 1e-13*float64(i) },
+		"zero":       func(int) float64 { return 0 },
+		"huge":       func(i int) float64 { return 1e300 / float64(i+1) },
+		"tiny, fast": func(i int) float64 { return 1e-250 * math.Pow(0.01, float64(i)) },
+	} {
+		for _, n := range []int{1, 2, 37, 140} {
+			t.Run(fmt.Sprint(name, n), func(t *testing.T) {
+				q, want := Random(n, n, 5), make([]float64, n)
+				Orthonormalize(crew, q)
+				for i := range want {
+					want[i] = value(i)
+				}
+				a := product(dense(q), mat.NewDiagDense(n, want), dense(q).T())
+				slices.Sort(want)
+				slices.Reverse(want)
+				check := func(values []float64, vectors kernel.Matrix) {
+					expectOrthonormal(t, vectors)
+					var miss mat.Dense
+					miss.Sub(product(a, dense(vectors)), product(dense(vectors), mat.NewDiagDense(len(values), values)))
+					worst := max(slices.Max(Norms(kernel.Matrix(miss.RawMatrix()))), floats.Distance(values, want[:len(values)], math.Inf(1)))
+					if !(worst <= Floor(floats.Norm(want, math.Inf(1)))) {
+						t.Errorf("%d pairs are off by %g", len(values), worst)
+					}
+				}
+				values, vectors, err := Leading(t.Context(), crew, kernel.Matrix(a.RawMatrix()), (n+1)/2)
+				if err != nil {
+					t.Fatal(err)
+				}
+				check(values, vectors)
+				if n < 100 {
+					check(Eigen(kernel.Matrix(a.RawMatrix())))
+				}
+			})
+		}
+	}
+}

@@ -80,7 +80,7 @@ func choleskyRound(gram kernel.Matrix, gain []float64) (transform kernel.Matrix,
 		own[j] = 1
 		for _, i := range resolved {
 			other := inverse.Row(i)[:i+1]
-			overlap := floats.Dot(other, gram.Row(j)[:i+1])
+			overlap := dot(other, gram.Row(j)[:i+1])
 			floats.AddScaled(own[:i+1], -overlap, other)
 			squares -= overlap * overlap
 		}
@@ -124,7 +124,8 @@ func Extend(t *team.Team, x, basis kernel.Matrix, seed uint64) {
 	}
 	orthonormalize(t, x, seed)
 	for round, settled := 1, basis.Cols == 0; !settled; round++ {
-		settled = !(floats.Norm(Project(t, x, basis).Data, 2) > 0.5)
+		overlap := Project(t, x, basis).Data
+		settled = !(dot(overlap, overlap) > 0.25)
 		if !settled && round%4 == 0 { // rounding errors that never leave the span, as on a few nonzero rows
 			randomize(x, seed, uint64(round)<<32)
 		}

@@ -329,3 +329,24 @@ func TestBadMatricesAreRefusedByName(t *testing.T) {
 		}
 	}
 }
+
+func TestGram(t *testing.T) {
+	crew := newTeam(t, 2)
+	check := func(t *testing.T, v *View, d *mat.Dense) {
+		var want mat.Dense
+		if rows, cols := d.Dims(); rows < cols {
+			want.Mul(d, d.T())
+		} else {
+			want.Mul(d.T(), d)
+		}
+		got, err := v.Gram(t.Context(), crew)
+		if err != nil {
+			t.Fatal(err)
+		}
+		expectNear(t, "Gram", dense(got), &want)
+	}
+	eachView(t, check)
+	tiled := sample(rand.New(rand.NewPCG(1, 1)), gramTile+9, gramTile+30, 0)
+	check(t, newView(t, tiled), tiled)
+	check(t, newView(t, tiled.T()), mat.DenseCopyOf(tiled.T()))
+}
