@@ -42,7 +42,7 @@ func NewView(parts ...mat.Matrix) (*View, error) {
 	if len(parts) == 0 {
 		return nil, errors.New("there is no data")
 	}
-	v := &View{centring: func() *centring { return &centring{} }}
+	v := &View{centring: func() *centring { return &onLoad }}
 	for i, m := range parts {
 		p, err := newPart(m)
 		if err != nil {

@@ -1,0 +1,215 @@
+package batch
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/sonata-go/sonata/internal/matrix"
+	"github.com/sonata-go/sonata/internal/memory"
+	"github.com/sonata-go/sonata/internal/mixing"
+	"github.com/sonata-go/sonata/internal/seam"
+	"github.com/sonata-go/sonata/internal/team"
+	"github.com/sonata-go/sonata/kernel"
+)
+
+const (
+	tileBytes = 512 << 10 // half of a core's L2 cache
+	minRun    = 128       // floats of a row in a tile; shorter runs defeat the prefetcher
+	maxSpans  = 64
+)
+
+// stack is what vectors and blocks share: x and y, their tiling, and mixing.
+type stack struct {
+	seam.Spec
+	crew *team.Team
+	data *samples // nil under Spec.Gradient
+
+	// Row i of x and of y is agent i's Dim × width matrix. x is the top half of xy, and y the bottom.
+	width    int
+	xy, x, y kernel.Matrix
+
+	// A span is a run of tiles: one task, with partial sums of its own.
+	tileDim, tiles, spans int
+	scratch               []scratch // by worker
+	visit                 func(t tile)
+	runSpan               func(worker, span int)
+
+	outbox  []float64
+	linkErr error
+}
+
+// tile is variables [lo, hi) of every local agent.
+type tile struct {
+	index, span, lo, hi int
+	x, y                kernel.Matrix
+	scratch
+}
+
+// scratch is room for four tiles.
+type scratch struct{ u, v, held, spare kernel.Matrix }
+
+func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*stack, error) {
+	s := &stack{Spec: spec, crew: crew, width: width}
+	packed := spec.Gradient == nil && spec.Link == nil && worthPacking(view)
+	perVariable := 4 * spec.Local * width
+	if packed {
+		perVariable += spec.Start[spec.Local]
+	}
+	s.tileDim = roundUp(max(tileBytes/8/perVariable, minRun/width, 1), 16)
+	if spec.Link != nil || s.tileDim > spec.Dim {
+		s.tileDim = spec.Dim // a message carries the whole row
+	}
+	s.tiles = (spec.Dim + s.tileDim - 1) / s.tileDim
+	s.spans = max(1, min(s.tiles, maxSpans, spec.Dim/(8*width)))
+	s.scratch = make([]scratch, crew.Size())
+	if s.spans == 1 {
+		s.scratch = s.scratch[:1]
+	}
+
+	floats := int64(spec.Local) * int64(width) * int64(2*spec.Dim+4*s.tileDim*len(s.scratch))
+	what := fmt.Sprintf("%d agents with %d × %d variables each", spec.Local, spec.Dim, width)
+	if err := memory.Require(8*floats, what); err != nil {
+		return nil, err
+	}
+	s.xy = newRows(2*spec.Local, spec.Dim*width)
+	s.x = s.xy.Slice(0, spec.Local, 0, s.xy.Cols)
+	s.y = s.xy.Slice(spec.Local, 2*spec.Local, 0, s.xy.Cols)
+	for i := range s.scratch {
+		rows := func() kernel.Matrix { return newRows(spec.Local, s.tileDim*width) }
+		s.scratch[i] = scratch{rows(), rows(), rows(), rows()}
+	}
+	if spec.Gradient == nil {
+		s.data = newSamples(s, view, packed)
+	}
+	s.runSpan = s.visitSpan
+	return s, nil
+}
+
+// newRows gives each row an odd number of cache lines, so that a tile spreads over all the cache's sets.
+func newRows(rows, cols int) kernel.Matrix {
+	return kernel.NewMatrix(rows, roundUp(cols, 8)|8).Slice(0, rows, 0, cols)
+}
+
+func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
+
+// sweep visits every tile, on all threads.
+func (s *stack) sweep(visit func(t tile)) {
+	s.visit = visit
+	s.crew.For(s.spans, s.runSpan)
+}
+
+func (s *stack) visitSpan(worker, span int) {
+	room := &s.scratch[worker]
+	for index := span * s.tiles / s.spans; index < (span+1)*s.tiles/s.spans; index++ {
+		t := tile{index: index, span: span}
+		t.lo, t.hi = s.bounds(index)
+		t.x, t.y = s.window(s.x, t), s.window(s.y, t)
+		t.scratch = *room
+		t.u.Cols, t.v.Cols, t.held.Cols, t.spare.Cols = t.x.Cols, t.x.Cols, t.x.Cols, t.x.Cols
+		s.visit(t)
+	}
+}
+
+func (s *stack) bounds(index int) (lo, hi int) {
+	return index * s.tileDim, min((index+1)*s.tileDim, s.Dim)
+}
+
+// window returns the tile's columns of a matrix shaped like x.
+func (s *stack) window(m kernel.Matrix, t tile) kernel.Matrix {
+	return m.Slice(0, m.Rows, t.lo*s.width, t.hi*s.width)
+}
+
+// block views agent i's row as a matrix with a row for each variable.
+func (s *stack) block(m kernel.Matrix, i int) kernel.Matrix {
+	return kernel.Shape(m.Row(i), m.Cols/s.width, s.width)
+}
+
+// mix takes pairs dst, src and sets each dst = W·src, spoiling src. Over a link they share their messages.
+func (s *stack) mix(plan *mixing.Plan, t tile, pairs ...kernel.Matrix) {
+	if s.Link == nil {
+		for i := 0; i < len(pairs); i += 2 {
+			plan.Apply(s.crew.Backend, pairs[i], pairs[i+1], t.spare)
+		}
+		return
+	}
+	s.outbox = s.outbox[:0]
+	for i := 1; i < len(pairs); i += 2 {
+		s.outbox = append(s.outbox, pairs[i].Row(0)...)
+	}
+	if s.linkErr == nil {
+		s.linkErr = seam.MixRemote(s.crew.Backend, s.Link, plan, s.outbox)
+	}
+	for i := 0; i < len(pairs); i += 2 {
+		copy(pairs[i].Row(0), s.outbox[i/2*t.x.Cols:])
+	}
+}
+
+// own returns the local agents' part of a vector with an entry for every agent.
+func (s *stack) own(all []float64) []float64 {
+	if s.Link == nil {
+		return all
+	}
+	return all[s.Link.Agent():][:1]
+}
+
+// restart sets x from one row for all or a row each, and forgets the gradients.
+func (s *stack) restart(x kernel.Matrix) {
+	s.crew.For(s.Local, func(_, i int) {
+		copy(s.x.Row(i), x.Row(i%x.Rows))
+		clear(s.y.Row(i))
+	})
+	if s.data != nil {
+		clear(s.data.slopes.Data)
+	}
+}
+
+func (s *stack) Sum(dst []float64) error {
+	ones := kernel.NewMatrix(1, s.Local)
+	for i := range ones.Data {
+		ones.Data[i] = 1
+	}
+	sum := kernel.Shape(dst, 1, s.x.Cols)
+	s.sweep(func(t tile) { s.crew.Apply(s.window(sum, t), kernel.Matrix{}, ones, t.x) })
+	return nil
+}
+
+func (s *stack) Spread(center []float64, columns int) (float64, error) {
+	// The bits of non-negative floats sort as they do, with NaN on top, and integers have a cheaper max.
+	largest := make([]uint64, s.Local)
+	s.crew.For(s.Local, func(_, i int) {
+		x, run, step := s.x.Row(i), columns, s.width
+		if columns == s.width {
+			run, step = len(x), len(x)
+		}
+		var bits uint64
+		for at := 0; at < len(x); at += step {
+			middle := center[at:][:run]
+			for j, v := range x[at:][:run] {
+				bits = max(bits, math.Float64bits(v-middle[j])<<1)
+			}
+		}
+		largest[i] = bits >> 1
+	})
+	var bits uint64
+	for _, b := range largest {
+		bits = max(bits, b)
+	}
+	return math.Float64frombits(bits), nil
+}
+
+func (s *stack) Close() error { return nil }
+
+func copyRows(dst, src kernel.Matrix) {
+	for i := range dst.Rows {
+		copy(dst.Row(i), src.Row(i))
+	}
+}
+
+// addRows sets dst to the sum of m's rows, in their order, and clears them for the next sweep.
+func addRows(k *kernel.Backend, dst []float64, m kernel.Matrix) {
+	clear(dst)
+	for i := range m.Rows {
+		k.Axpby(dst, 1, dst, 1, m.Row(i))
+		clear(m.Row(i))
+	}
+}
