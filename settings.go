@@ -1,6 +1,16 @@
 package sonata
 
-import "github.com/sonata-go/sonata/network"
+import (
+	"github.com/sonata-go/sonata/internal/seam"
+	"github.com/sonata-go/sonata/network"
+)
+
+// Device is a GPU from package cuda. Its methods are not for other packages to call or implement.
+type Device interface{ seam.Device }
+
+// Cluster is a place in a run across machines, from package cluster.
+// Its methods are not for other packages to call or implement.
+type Cluster interface{ seam.Cluster }
 
 // Settings says where a problem is solved and when to stop. A nil or zero
 // Settings solves it on this machine's CPU and tunes the method itself.
@@ -52,6 +62,8 @@ type Measurement struct {
 	Stationarity float64
 	// Disagreement is the largest difference between an entry of any agent's estimate and of the mean.
 	Disagreement float64
+	// J is the paper's stationarity, ‖x̄ − prox(x̄ − ∇F(x̄) + ∇G⁻(x̄))‖∞, which depends on the problem's units. Only Minimize sets it.
+	J float64
 }
 
 // Stop says why a run ended.
