@@ -242,7 +242,7 @@ func TestMinimizeRefusesByName(t *testing.T) {
 		"ConvexBlock":           {plain, sonata.Method{Surrogate: sonata.PartialConvex}},
 		"ConvexPart":            {sonata.Problem{Loss: broken}, sonata.Method{Surrogate: sonata.PartialLinear}},
 		"doubly stochastic":     {plain, sonata.DIGing(0.1)},
-		"static":                {plain, sonata.ADDOPT(0.1)},
+		"static":                {plain, sonata.AddOpt(0.1)},
 		"without a constraint":  {sonata.Problem{Loss: loss, Set: ball}, sonata.PushDIGing(0.1)},
 		"without a penalty":     {sonata.Problem{Loss: loss, Penalty: prox.L1(1)}, sonata.ProjectedGradient(sonata.ConstantStep(1))},
 		"needs a Func":          {sonata.Problem{}, sonata.Method{}},

@@ -27,8 +27,8 @@ func PushDIGing(alpha float64) Method {
 	return Method{Step: ConstantStep(alpha), preset: preset{name: "push-DIGing", gradientMethod: true}}
 }
 
-// ADDOPT is the gradient method x⁺ = Wx − α(φ/φ⁺)y, on a static digraph.
-func ADDOPT(alpha float64) Method {
+// AddOpt is the gradient method x⁺ = Wx − α(φ/φ⁺)y, on a static digraph.
+func AddOpt(alpha float64) Method {
 	return Method{Step: ConstantStep(alpha), CombineFirst: true, preset: preset{name: "ADD-OPT", gradientMethod: true, static: true}}
 }
 

@@ -93,7 +93,7 @@ func TestPresetsFollowTheirOwnRecursions(t *testing.T) {
 		"push-DIGing": {sonata.PushDIGing(alpha), changing, nil, nil, func(s *state, a, phi *mat.Dense) {
 			pushed(s, a, phi, times(a, plus(s.u, -alpha, s.y)))
 		}},
-		"ADD-OPT": {sonata.ADDOPT(alpha), fixed, nil, nil, func(s *state, a, phi *mat.Dense) {
+		"ADD-OPT": {sonata.AddOpt(alpha), fixed, nil, nil, func(s *state, a, phi *mat.Dense) {
 			pushed(s, a, phi, plus(times(a, s.u), -alpha, s.y))
 		}},
 		"DIGing": {sonata.DIGing(alpha), changingUndirected, nil, nil, func(s *state, w, _ *mat.Dense) {

@@ -79,7 +79,7 @@ func (v *vectors) Step(step *seam.Step) error {
 	case step.Solve != nil:
 		v.settle(false)
 		v.crew.For(v.Local, v.solve)
-	case step.Radius > 0 && !(v.owed && v.ball.predict(step)):
+	case step.Radius > 0 && (!v.owed || !v.ball.predict(step)):
 		v.settle(true)
 	}
 	v.ball.prepare(step)

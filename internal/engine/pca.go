@@ -3,7 +3,6 @@ package engine
 import (
 	"context"
 	"errors"
-	"math"
 
 	"github.com/sonata-go/sonata/internal/matrix"
 	"github.com/sonata-go/sonata/internal/pooled"
@@ -87,7 +86,7 @@ func (a *Agents) pooledEigen(ctx context.Context, data seam.Data, problem Eigenp
 		Components: problem.Components, Block: problem.Block, Seed: problem.Seed,
 		Tolerance: limits.Tolerance, MaxIterations: limits.MaxIterations,
 		Progress: func(iteration int, objective, residual float64) {
-			p := Point{Iteration: iteration, Objective: -math.Abs(objective) / float64(problem.Samples-1), Stationarity: residual}
+			p := Point{Iteration: iteration, Objective: objective / float64(problem.Samples-1), Stationarity: residual}
 			out.Trace = append(out.Trace, p)
 			if limits.Progress != nil {
 				limits.Progress(p)
@@ -96,7 +95,7 @@ func (a *Agents) pooledEigen(ctx context.Context, data seam.Data, problem Eigenp
 	}
 	if a.Device.Name() != "cpu" {
 		var err error
-		if options.Operator, err = data.Operator(max(problem.Block, 2*blockWidth(problem.Components))); err != nil {
+		if options.Operator, err = data.Operator(max(problem.Block, problem.Components, 8)); err != nil {
 			return nil, err
 		}
 	}
