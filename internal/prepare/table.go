@@ -34,7 +34,9 @@ type Table struct {
 }
 
 // Log receives what the user should know.
-type Log struct{ Note, Warn func(format string, args ...any) }
+type Log struct {
+	Note, Warn func(format string, args ...any)
+}
 
 // KeepSamples drops all samples but those given, which ascend.
 func (t *Table) KeepSamples(samples []int) error {

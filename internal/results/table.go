@@ -74,13 +74,19 @@ func (l *Line) Text(name string) {
 		}
 		return r
 	}, name)
-	if first, _ := utf8.DecodeRuneInString(strings.TrimSpace(name)); strings.ContainsRune("=+-@＝＋－＠", first) {
+	if first, _ := utf8.DecodeRuneInString(strings.TrimSpace(name)); strings.ContainsRune("=+-@＝＋－＠", first) && !signedNumber(name) {
 		name = "'" + name
 	}
 	if strings.Contains(name, `"`) {
 		name = `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
 	}
 	l.text = append(append(l.text, name...), '\t')
+}
+
+// signedNumber spares names such as the class -1, which a spreadsheet takes for a number and not a formula.
+func signedNumber(name string) bool {
+	_, err := strconv.ParseFloat(name, 64)
+	return err == nil && strings.Trim(name[1:], "0123456789.") == ""
 }
 
 func (l *Line) end() { l.text[len(l.text)-1] = '\n' }
