@@ -5,12 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/sonata-go/sonata/internal/prepare"
+	"github.com/sonata-go/sonata/internal/report"
 	"github.com/sonata-go/sonata/internal/results"
 	"github.com/sonata-go/sonata/internal/team"
 	"github.com/sonata-go/sonata/kernel"
@@ -30,6 +34,7 @@ type app struct {
 	team    *team.Team     // nil until begin
 	record  results.Run
 	lapped  time.Time
+	opened  []io.Closer
 
 	// tidying is held by work that an interrupt must not cut short, because it cleans up after itself.
 	tidying sync.Mutex
@@ -63,6 +68,8 @@ Exit status: 0 done; 1 bad input or failure; 2 wrong usage; 3 not converged
 	flags.BoolVar(&a.noReport, "no-report", false, "do not write report.html")
 
 	root.AddCommand(
+		a.pcaCommand(),
+		a.projectCommand(),
 		a.infoCommand(),
 	)
 	return root
@@ -131,6 +138,9 @@ func (a *app) close() {
 	if a.team != nil {
 		a.team.Close()
 	}
+	for _, resource := range a.opened {
+		_ = resource.Close() // the results are written, and nothing is left to lose
+	}
 }
 
 // lap returns the seconds since begin or the last lap.
@@ -145,6 +155,22 @@ func (a *app) publish(ctx context.Context, files ...results.File) error {
 	a.tidying.Lock()
 	defer a.tidying.Unlock()
 	return results.Write(ctx, a.team, a.output, &a.record, files...)
+}
+
+// report completes a page with what every run has.
+func (a *app) report(page *report.Page) results.File {
+	page.Run = &a.record
+	page.Facts = slices.Insert(page.Facts, 0,
+		report.Fact{Value: grouped(a.record.Samples), Label: "samples"}, report.Fact{Value: grouped(a.record.Features), Label: "features"})
+	return page.File()
+}
+
+func (a *app) sayWhere() {
+	if a.noReport {
+		a.sayf("Results are in %s.", a.output)
+	} else {
+		a.sayf("Results are in %s; open %s in a browser.", a.output, filepath.Join(a.output, results.ReportFile))
+	}
 }
 
 // sayf prints a line of the summary.
@@ -169,6 +195,8 @@ func (a *app) warnf(format string, args ...any) {
 	a.record.Warnings = append(a.record.Warnings, warning)
 	a.tell("warning: %s", warning)
 }
+
+func (a *app) log() prepare.Log { return prepare.Log{Note: a.notef, Warn: a.warnf} }
 
 func (a *app) tell(format string, args ...any) {
 	_, _ = fmt.Fprintln(a.stderr, redact(fmt.Sprintf(format, args...)))
