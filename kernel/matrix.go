@@ -39,8 +39,8 @@ func (m Matrix) Slice(top, bottom, left, right int) Matrix {
 }
 
 // Sparse is a matrix in compressed rows: row i holds Value[e] in column Index[e]
-// for Start[i] ≤ e < Start[i+1]. The kernels trust Start and Index, so whoever
-// builds one from outside input checks them first.
+// for Start[i] ≤ e < Start[i+1]. The kernels panic, part of the way through, at
+// a Start or an Index out of range, so check those that come from outside first.
 type Sparse struct {
 	Start []int
 	Index []int32

@@ -1,0 +1,17 @@
+//go:build !noasm
+
+package kernel
+
+var assembly = map[string]microKernels{
+	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, peakNEON},
+}
+
+func applyNEON(args *product)
+func gramNEON(args *product)
+func gatherNEON(args *sparseProduct)
+func scatterNEON(args *sparseProduct)
+func axpbyNEON(args *axpbyArgs)
+func standardizeNEON(args *standardizeArgs)
+func widenNEON(args *widenArgs)
+func proxNEON(args *proxArgs)
+func peakNEON(args *peakArgs)
