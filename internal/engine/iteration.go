@@ -107,7 +107,7 @@ func (it *Iteration) feasibleStart() kernel.Matrix {
 	return start
 }
 
-// fuseProx describes the penalty and the set to the kernels, if they can find x̃ exactly.
+// fuseProx describes the penalty and the set to the kernels, and reports whether the CPU's can find x̃ exactly.
 func (it *Iteration) fuseProx() bool {
 	separable, known := it.Penalty.(*prox.Separable)
 	if it.Penalty != nil && !known || it.Surrogate != Linear || it.Baseline == SubgradientPush {
@@ -126,6 +126,8 @@ func (it *Iteration) fuseProx() bool {
 		it.step.Radius = set.Radius
 	case prox.Box:
 		fused.Lower, fused.Upper, boxed = set.Lower, set.Upper, true
+	case prox.Simplex:
+		it.step.Simplex = set.Sum
 	default:
 		return false
 	}
@@ -137,7 +139,7 @@ func (it *Iteration) fuseProx() bool {
 		fused.Metric, fused.Weight = repeat(1, it.Dim), repeat(weight, it.Dim)
 		it.step.Prox = fused
 	}
-	return true
+	return it.step.Simplex == 0
 }
 
 // Advance takes one iteration, and returns the number of vectors that each agent sent.

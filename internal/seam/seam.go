@@ -73,6 +73,9 @@ type Step struct {
 	// Solve, if set, finds x̃ in place of Prox and Radius. It gets the agent's previous x̃
 	// (at first its x) in local, and is called for several agents at once.
 	Solve func(worker, agent int, local, x, y []float64)
+	// Simplex, if positive, tells a device that cannot call Solve what it does: Prox without
+	// the soft threshold, since ‖x‖₁ is constant there, and then the projection on a simplex of that sum.
+	Simplex float64
 
 	// Accelerated mixes z + Momentum·(z − the previous z) in place of z = x + α(x̃ − x).
 	// After Start the previous z is x. It does not go with Solve or CombineFirst.
