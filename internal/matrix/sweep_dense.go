@@ -17,7 +17,11 @@ func (s *sweep) multiplyDense(own *scratch, dst, base kernel.Matrix, f *factor, 
 			if inner.from == 0 {
 				sofar = rowsOf(base, outer)
 			}
-			multiplyPanel(k, out, sofar, panel.values(k, &own.panel), f.across, rowsOf(x, inner))
+			if a := panel.values(k, &own.panel); f.across {
+				k.ApplyT(out, sofar, a, rowsOf(x, inner))
+			} else {
+				k.Apply(out, sofar, a, rowsOf(x, inner))
+			}
 		}
 	}
 }
@@ -39,26 +43,4 @@ func (f *factor) values(k *kernel.Backend, spare *buffer) kernel.Matrix {
 		}
 	}
 	return loaded
-}
-
-// multiplyPanel sets dst = base + a·x, or base + aᵀ·x. The kernels' vectors
-// run along rows, so a single column is handed to them as a row.
-func multiplyPanel(k *kernel.Backend, dst, base, a kernel.Matrix, transposed bool, x kernel.Matrix) {
-	switch {
-	case transposed && isVector(dst) && (base.Data == nil || isVector(base)):
-		k.ApplyT(asRow(dst), asRow(base), x, a)
-	case transposed:
-		k.ApplyT(dst, base, a, x)
-	case isVector(x):
-		start(dst, base)
-		k.Gram(dst, a, asRow(x))
-	default:
-		k.Apply(dst, base, a, x)
-	}
-}
-
-func isVector(m kernel.Matrix) bool { return m.Cols == 1 && m.Stride == 1 }
-
-func asRow(m kernel.Matrix) kernel.Matrix {
-	return kernel.Matrix{Rows: m.Cols, Cols: m.Rows, Data: m.Data, Stride: m.Rows}
 }
