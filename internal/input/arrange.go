@@ -7,8 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/sonata-go/sonata/internal/matrix"
 )
 
 // arrangement sorts a table's rows and columns into values, names and annotations.
@@ -252,7 +250,7 @@ func (a *arrangement) build(missing int) *Dataset {
 	values := keep(a.values, a.rows, slots)
 
 	if a.side.columns {
-		d.Matrix, d.Samples, d.Features = values.T().(*matrix.Dense), columnNames, rowNames
+		d.Samples, d.Features = columnNames, rowNames
 		for _, row := range a.textRows {
 			column := Column{cmp.Or(row.cells[0], fmt.Sprintf("%s %d", a.lineNoun, row.line)), tidy(pick(row.cells, a.cols), a.style)}
 			if column.Name == a.Response && d.Response == nil {
@@ -262,7 +260,7 @@ func (a *arrangement) build(missing int) *Dataset {
 			}
 		}
 	} else {
-		d.Matrix, d.Samples, d.Features = values, rowNames, columnNames
+		d.Samples, d.Features = rowNames, columnNames
 		if a.names >= 0 && !a.featured && !isLabel(a.columns[a.names].name) && areClasses(rowNames) {
 			a.note("the first column holds class labels, not names")
 			d.Samples, a.annotations = nil, slices.Insert(a.annotations, 0, a.names)
@@ -276,6 +274,5 @@ func (a *arrangement) build(missing int) *Dataset {
 		}
 	}
 	d.Notes, d.Warnings = a.notes, a.warnings
-	d.describe(a.side)
-	return d
+	return d.orientBare(values, a.side)
 }

@@ -23,7 +23,6 @@ type body struct {
 
 	// For each column, apart from table.columns so that they stay in cache.
 	numbersOnly []bool
-	numeric     int // how many columns have a slot
 }
 
 // batch is the rows of one chunk.
@@ -45,6 +44,7 @@ func readTable(d *delimited, o Options) (*table, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.dropMargin(records)
 	head, _ := d.Head()
 	legacy := firstLegacyLine(head, d.Line)
 	l, err := d.findLayout(records, o.Header)
@@ -65,6 +65,19 @@ func readTable(d *delimited, o Options) (*table, error) {
 	return t, (&body{delimited: d, table: t}).read(l.rows, o)
 }
 
+// readRest is for a format that says where the rows start.
+func (b *body) readRest(o Options) error {
+	head, err := b.Head()
+	if err != nil {
+		return err
+	}
+	sample := splitHead(head, b.Line, b.separator)
+	if len(sample) == 0 {
+		return errNoRows
+	}
+	return b.read(sample, o)
+}
+
 // read consumes the rest of the text, of which sample is the start.
 func (b *body) read(sample []record, o Options) error {
 	t := b.table
@@ -72,11 +85,10 @@ func (b *body) read(sample []record, o Options) error {
 	if err := b.settleStyle(sample, isValue, o.Decimal); err != nil {
 		return err
 	}
-	t.style = b.style
+	t.style, t.lineNoun, t.margin = b.style, b.lineNoun, b.margin
 	t.notes, t.warnings = append(b.notes, t.notes...), append(b.warnings, t.warnings...)
 	for _, c := range t.columns {
 		b.numbersOnly = append(b.numbersOnly, c.slot >= 0 && !c.keepsText)
-		b.numeric = max(b.numeric, c.slot+1)
 	}
 	b.aside = setOf(t.unmatched)
 	if o.Response != "" && t.response < 0 {
@@ -108,7 +120,7 @@ func (b *body) read(sample []record, o Options) error {
 	if b.trailer != "" && trailer == 0 {
 		return fmt.Errorf("the file is truncated, as it lacks the line %s: copy or download it again", b.trailer)
 	}
-	t.values = &matrix.Dense{Rows: len(t.lines), Cols: b.numeric, Stride: b.numeric, F64: values.Collect()}
+	t.values = &matrix.Dense{Rows: len(t.lines), Cols: t.slots, Stride: t.slots, F64: values.Collect()}
 	return nil
 }
 
@@ -123,7 +135,7 @@ func (b *body) requireRoom(sample []record) error {
 		return nil
 	}
 	rows := b.Size() / int64(sample[len(sample)-1].end-sample[0].start) * int64(len(sample))
-	size := 8 * rows * int64(b.numeric)
+	size := 8 * rows * int64(b.table.slots)
 	if memory.Require(size/2, "") == nil {
 		return nil
 	}
@@ -152,8 +164,14 @@ func (b *body) parse(part *batch, chunk stream.Chunk) error {
 }
 
 func (b *body) parseRow(part *batch, record []byte, line int) error {
+	if b.margin > 0 {
+		if len(record) < b.margin || bytes.Count(record[:b.margin], []byte{byte(b.separator)}) < b.margin {
+			return fmt.Errorf("line %d has a cell to the left of the table: remove it, or give its column a name", line)
+		}
+		record = record[b.margin:]
+	}
 	before := *part
-	part.values = slices.Grow(part.values, b.numeric)[:len(part.values)+b.numeric]
+	part.values = slices.Grow(part.values, b.table.slots)[:len(part.values)+b.table.slots]
 	row := part.values[len(before.values):]
 	separator, point := byte(b.separator), b.style.Point
 	i, slot, words := 0, 0, 0
@@ -194,7 +212,8 @@ func (b *body) parseRow(part *batch, record []byte, line int) error {
 
 	wanted := len(b.aside) > 0 && b.aside[b.firstCell(record)]
 	if wanted || words > 0 && isAllWords(row, part.faults[len(before.faults):]) {
-		before.textRows = append(before.textRows, textRow{line: line, cells: b.separator.Split(record), faults: slices.Clone(part.faults[len(before.faults):])})
+		faults := slices.Clone(part.faults[len(before.faults):])
+		before.textRows = append(before.textRows, textRow{line: line, cells: b.separator.Split(record), faults: faults})
 		*part = before
 		return nil
 	}
@@ -219,7 +238,7 @@ func isPresent(value float64) bool { return value == value }
 func (t *table) merge(part *batch) error {
 	for _, row := range part.textRows {
 		row.leading = len(t.lines) == 0 && (part.rows == 0 || row.line < int(part.lines[0]))
-		if t.textRows = append(t.textRows, row); len(t.textRows) > maxTextRows {
+		if t.textRows = append(t.textRows, row); len(t.textRows) > 2*maxTextRows {
 			return fmt.Errorf("line %d: more than %d rows hold no numbers: check that this is the data file", row.line, maxTextRows)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"unicode/utf8"
 
 	"github.com/sonata-go/sonata/internal/input/cell"
@@ -21,7 +22,10 @@ type delimited struct {
 	remarks
 	separator cell.Separator // 0 until it is known
 	style     cell.Style     // zero until it is known
-	comment   record         // the last comment above the table, which may be its header
+	format    string         // if it is not plain text
+	lineNoun  string
+	margin    int    // empty columns on the left
+	comment   record // the last comment above the table, which may be its header
 }
 
 // record is a line near the top of a table.
@@ -234,7 +238,24 @@ func lineWith(records []record, text string) int {
 	return 0
 }
 
+// dropMargin takes the empty columns on the left of a table, as a spreadsheet may leave them, off its records.
+func (d *delimited) dropMargin(records []record) {
+	d.margin = math.MaxInt
+	for _, r := range records {
+		d.margin = min(d.margin, len(r.text)-len(bytes.TrimLeft(r.text, string(rune(d.separator)))))
+	}
+	if len(records) == 1 {
+		d.margin = 0
+	}
+	for i := range records {
+		records[i].cells, records[i].used = records[i].cells[d.margin:], records[i].used-d.margin
+	}
+}
+
 func (d *delimited) formatName() string {
+	if d.format != "" {
+		return d.format
+	}
 	if name, ok := map[cell.Separator]string{'\t': "tab", ',': "comma", ';': "semicolon", cell.Space: "space"}[d.separator]; ok {
 		return name + "-separated text"
 	}

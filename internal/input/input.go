@@ -91,6 +91,15 @@ func inFile(ctx context.Context, path string, err error) error {
 	return fmt.Errorf("%s: %w", path, err)
 }
 
+// orientBare completes a data set from a matrix that lies as it does in the file.
+func (d *Dataset) orientBare(m mat.Matrix, side orientation) *Dataset {
+	if d.Matrix = m; side.columns {
+		d.Matrix = m.T()
+	}
+	d.describe(side)
+	return d
+}
+
 // describe makes up the names that the file lacks, and writes the summary.
 func (d *Dataset) describe(side orientation) {
 	samples, features := d.Matrix.Dims()

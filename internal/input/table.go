@@ -21,6 +21,8 @@ type table struct {
 	response  int      // the column that Options.Response names, or -1
 	unmatched []string // those of Options.IgnoreColumns that name no column
 	values    *matrix.Dense
+	slots     int     // the columns of values
+	margin    int     // columns of the file before the first
 	holes     bool    // values may hold NaN
 	lines     []int32 // of each row
 	lineNoun  string
@@ -75,12 +77,11 @@ func newTable(header []string, numeric []bool, o Options) (*table, error) {
 			t.unmatched = append(t.unmatched, name)
 		}
 	}
-	slots := 0
 	for j := range t.columns {
 		c := &t.columns[j]
 		c.slot = -1
 		if numeric[j] && !c.ignored && j != t.response {
-			c.slot, slots = slots, slots+1
+			c.slot, t.slots = t.slots, t.slots+1
 		}
 		if c.keepsText = c.slot < 0 || j == 0 || isIdentifier(c.name); c.keepsText {
 			t.keepers = append(t.keepers, j)
@@ -126,7 +127,7 @@ func (t *table) label(j int) string {
 }
 
 func (t *table) faultError(f fault) error {
-	where := fmt.Sprintf("%s %d, column %d", t.lineNoun, f.line, f.column+1)
+	where := fmt.Sprintf("%s %d, column %d", t.lineNoun, f.line, t.margin+f.column+1)
 	if name := t.columns[f.column].name; name != "" {
 		where += " (" + quote(name) + ")"
 	}

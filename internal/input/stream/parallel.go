@@ -1,8 +1,11 @@
 package stream
 
 import (
+	"cmp"
+	"context"
 	"runtime"
 	"sync"
+	"sync/atomic"
 )
 
 // Chunk is a run of whole records.
@@ -28,10 +31,7 @@ type job[B any] struct {
 // Each reads the rest of t. One goroutine reads and decompresses while others parse, and the error
 // returned is the first in the text's order.
 func Each[B any](t *Text, p Pipeline[B]) error {
-	threads := p.Threads
-	if threads <= 0 || threads > runtime.GOMAXPROCS(0) {
-		threads = runtime.GOMAXPROCS(0)
-	}
+	threads := usable(p.Threads)
 	depth := 2*threads + 2
 	idle, unparsed, inOrder := make(chan *job[B], depth), make(chan *job[B], depth), make(chan *job[B], depth)
 	for range depth {
@@ -61,7 +61,7 @@ func Each[B any](t *Text, p Pipeline[B]) error {
 			}
 		})
 	}
-	var watch memoryWatch
+	var watch MemoryWatch
 	for j := range inOrder {
 		if err := <-j.done; err != nil {
 			return err
@@ -69,7 +69,7 @@ func Each[B any](t *Text, p Pipeline[B]) error {
 		if err := p.Merge(&j.batch); err != nil {
 			return err
 		}
-		if err := watch.add(len(j.Data)); err != nil {
+		if err := watch.Add(len(j.Data)); err != nil {
 			return err
 		}
 		idle <- j
@@ -95,4 +95,29 @@ func (t *Text) next(spare []byte, cut func([]byte) int) (Chunk, error) {
 			return chunk, nil
 		}
 	}
+}
+
+// ForEach runs tasks in parallel until one fails or ctx is done. Its error is that of the lowest task that failed.
+func ForEach(ctx context.Context, threads, tasks int, run func(task int) error) error {
+	errs := make([]error, tasks)
+	var next atomic.Int64
+	var group sync.WaitGroup
+	for range min(usable(threads), tasks) {
+		group.Go(func() {
+			for task := int(next.Add(1)) - 1; task < tasks && ctx.Err() == nil; task = int(next.Add(1)) - 1 {
+				if errs[task] = run(task); errs[task] != nil {
+					next.Store(int64(tasks))
+				}
+			}
+		})
+	}
+	group.Wait()
+	return cmp.Or(ctx.Err(), cmp.Or(errs...))
+}
+
+func usable(threads int) int {
+	if cores := runtime.GOMAXPROCS(0); threads <= 0 || threads > cores {
+		return cores
+	}
+	return threads
 }

@@ -4,6 +4,7 @@ package stream
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/bzip2"
 	"context"
 	"errors"
@@ -79,6 +80,27 @@ func (s *Source) Close() {
 	s.stop()
 	for _, release := range s.closers {
 		release()
+	}
+}
+
+// Whole returns the content for reading in any order. Unless it is a plain file, it is held in memory.
+func (s *Source) Whole() (*io.SectionReader, error) {
+	if s.File != nil {
+		return io.NewSectionReader(s.File, 0, s.Size), nil
+	}
+	var content Spool[byte]
+	defer content.Discard()
+	var watch MemoryWatch
+	for buffer := make([]byte, bufferSize); ; {
+		n, err := s.Read(buffer)
+		switch err = cmp.Or(content.Append(buffer[:n]), watch.Add(n), err); err {
+		case nil:
+		case io.EOF:
+			all := content.Collect()
+			return io.NewSectionReader(bytes.NewReader(all), 0, int64(len(all))), nil
+		default:
+			return nil, err
+		}
 	}
 }
 

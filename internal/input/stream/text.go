@@ -124,7 +124,7 @@ func countLines(b []byte) int { return bytes.Count(b, []byte("\n")) }
 func (t *Text) Head() ([]byte, error) {
 	for !t.ended {
 		lines := countLines(t.buffer)
-		if t.whole >= headSize && (lines >= headLines || t.whole >= longHeadSize && lines >= longHeadMin) {
+		if t.whole >= headSize && (lines >= headLines || t.whole >= longHeadSize && lines >= longHeadMin || t.whole >= maxLine/8 && lines > 1) {
 			break
 		}
 		if err := t.fill(max(2*headSize, len(t.buffer)/2)); err != nil {

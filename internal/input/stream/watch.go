@@ -6,10 +6,11 @@ import (
 	"github.com/sonata-go/sonata/internal/memory"
 )
 
-// memoryWatch stops a read of unknown length before the system would kill it.
-type memoryWatch struct{ read, checked int64 }
+// MemoryWatch stops a read of unknown length before the system would kill it.
+type MemoryWatch struct{ read, checked int64 }
 
-func (w *memoryWatch) add(bytes int) error {
+// Add counts bytes read, and now and then checks that there is room for more.
+func (w *MemoryWatch) Add(bytes int) error {
 	const interval, expansion = 8 << 20, 8 // an empty cell is one byte of text and eight of memory
 	if w.read += int64(bytes); w.read-w.checked < interval {
 		return nil
