@@ -1,6 +1,7 @@
 package results
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,15 +17,18 @@ import (
 
 const stagePattern = ".sonata-*"
 
+var errStranded = errors.New("files could not be moved, nor all of the earlier results put back")
+
 // File is one file of a result folder, yet to be written.
 type File struct {
 	Name string
+	long bool // worth several threads
 	fill func(context.Context, *team.Team, io.Writer) error
 }
 
-// Stream returns a file with whatever fill writes.
+// Stream returns a file with whatever fill writes. Files are filled side by side.
 func Stream(name string, fill func(io.Writer) error) File {
-	return File{name, func(_ context.Context, _ *team.Team, w io.Writer) error { return fill(w) }}
+	return File{name, false, func(_ context.Context, _ *team.Team, w io.Writer) error { return fill(w) }}
 }
 
 // Check finds out, before the work is done and leaving no trace, whether results
@@ -75,7 +79,7 @@ func Write(ctx context.Context, t *team.Team, dir string, run *Run, files ...Fil
 	return cannotWrite(dir, err)
 }
 
-func stageAndSwap(ctx context.Context, t *team.Team, dir string, run *Run, files []File) error {
+func stageAndSwap(ctx context.Context, t *team.Team, dir string, run *Run, files []File) (err error) {
 	start := time.Now()
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
@@ -84,14 +88,18 @@ func stageAndSwap(ctx context.Context, t *team.Team, dir string, run *Run, files
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(stage) //nolint:errcheck // the results do not depend on it
+	defer func() {
+		if !errors.Is(err, errStranded) {
+			_ = os.RemoveAll(stage) // the results do not depend on it
+		}
+	}()
 
 	run.Format, run.Files = Format, nil
 	for _, file := range files {
-		if err := file.create(ctx, t, stage); err != nil {
-			return err
-		}
 		run.Files = append(run.Files, file.Name)
+	}
+	if err := createAll(ctx, t, stage, files); err != nil {
+		return err
 	}
 	run.Seconds.Write = time.Since(start).Seconds()
 	if err := Stream(RunFile, run.encode).create(ctx, t, stage); err != nil {
@@ -101,6 +109,22 @@ func stageAndSwap(ctx context.Context, t *team.Team, dir string, run *Run, files
 		return err
 	}
 	return swap(dir, stage, run.Files)
+}
+
+// createAll gives each file a thread, and then each long table the whole team.
+func createAll(ctx context.Context, t *team.Team, dir string, files []File) error {
+	errs := make([]error, len(files))
+	t.For(len(files), func(_, i int) {
+		if !files[i].long {
+			errs[i] = files[i].create(ctx, t.Solo(), dir)
+		}
+	})
+	for i, file := range files {
+		if file.long && cmp.Or(errs...) == nil {
+			errs[i] = file.create(ctx, t, dir)
+		}
+	}
+	return cmp.Or(errs...)
 }
 
 func (f File) create(ctx context.Context, t *team.Team, dir string) error {
@@ -128,7 +152,10 @@ func swap(dir, stage string, names []string) (err error) {
 	defer func() {
 		if err != nil {
 			for _, m := range slices.Backward(moved) {
-				err = errors.Join(err, os.Rename(m[1], m[0]))
+				if os.Rename(m[1], m[0]) != nil {
+					err = fmt.Errorf("%w; they are in %s", errStranded, stage)
+					return
+				}
 			}
 		}
 	}()

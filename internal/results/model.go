@@ -28,8 +28,8 @@ type Model struct {
 	Kind      string
 	Converged bool
 	Recipe    *prepare.Recipe
-	// Samples is the --samples that the training file was read with, if any.
-	Samples string
+	// Samples and Header are the flags that the training file was read with, if any.
+	Samples, Header string
 
 	Center, Scale []float64 // nil for a regression
 	Weights       []float64 // features × Outputs, row by row
@@ -49,6 +49,7 @@ type storedModel struct {
 	Response  string   `json:"response,omitempty"`
 	Classes   []string `json:"classes,omitempty"`
 	Samples   string   `json:"samples,omitempty"`
+	Header    string   `json:"header,omitempty"`
 	Normalize bool     `json:"normalize"`
 	Log       bool     `json:"log"`
 	Named     bool     `json:"named"`
@@ -89,7 +90,7 @@ func (m *Model) File() File {
 		r := m.Recipe
 		return json.NewEncoder(w).Encode(storedModel{
 			Format: Format, Kind: m.Kind, Converged: m.Converged, Outputs: m.Outputs,
-			Response: m.Response, Classes: m.Classes, Samples: m.Samples,
+			Response: m.Response, Classes: m.Classes, Samples: m.Samples, Header: m.Header,
 			Normalize: r.Normalize, Log: r.Log, Named: r.Named, Features: r.Features, Used: r.Used, Kept: r.Kept,
 			Means: pack(r.Means...), Transformed: pack(r.Transformed...),
 			Center: pack(m.Center...), Scale: pack(m.Scale...), Weights: pack(m.Weights...), Intercept: pack(m.Intercept),
@@ -122,7 +123,8 @@ func ReadModel(dir string) (*Model, error) {
 		return nil, damaged(dir, ModelFile, err)
 	}
 	m := &Model{
-		Kind: s.Kind, Converged: s.Converged, Outputs: s.Outputs, Response: s.Response, Classes: s.Classes, Samples: s.Samples,
+		Kind: s.Kind, Converged: s.Converged, Outputs: s.Outputs, Response: s.Response, Classes: s.Classes,
+		Samples: s.Samples, Header: s.Header,
 		Center: s.Center.unpack(), Scale: s.Scale.unpack(), Weights: s.Weights.unpack(), Intercept: s.Intercept.unpack()[0],
 		Recipe: &prepare.Recipe{
 			Features: s.Features, Named: s.Named, Used: s.Used, Kept: s.Kept, Normalize: s.Normalize, Log: s.Log,

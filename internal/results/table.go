@@ -11,12 +11,16 @@ import (
 	"github.com/sonata-go/sonata/internal/team"
 )
 
-// chunkCells is how many cells one task formats: about 100 kB of text, which stays in cache until it is written.
-const chunkCells = 4096
+const (
+	// chunkCells is how many cells one task formats: about 100 kB of text, which stays in cache until it is written.
+	chunkCells = 4096
+	// longCells is the size from which a table takes far longer than the files beside it.
+	longCells = 200_000
+)
 
 // Table returns a tab-separated file. Its rows are formatted in parallel, so row must be safe for that.
 func Table(name string, header []string, rows int, row func(line *Line, i int)) File {
-	return File{name, func(ctx context.Context, t *team.Team, w io.Writer) error {
+	return File{name, rows*len(header) > longCells, func(ctx context.Context, t *team.Team, w io.Writer) error {
 		var head Line
 		for _, title := range header {
 			head.Text(title)
@@ -53,13 +57,10 @@ func Table(name string, header []string, rows int, row func(line *Line, i int)) 
 // Line gathers the cells of a row.
 type Line struct{ text []byte }
 
-// Numbers adds each x with the fewest digits that read back as exactly x.
+// Numbers adds each x so that it reads back exactly.
 func (l *Line) Numbers(xs ...float64) {
 	for _, x := range xs {
-		if x == 0 {
-			x = 0 // not −0
-		}
-		l.text = append(strconv.AppendFloat(l.text, x, 'g', -1, 64), '\t')
+		l.text = append(appendNumber(l.text, x), '\t')
 	}
 }
 
