@@ -9,7 +9,8 @@ const PALETTE = [
   "#2f74c0", "#e8791e", "#21a179", "#d1435b", "#8661c1", "#c9a400", "#1aaec7", "#d96bb3", "#8a5a3c", "#6f9f2a",
   "#173f73", "#f2ae72", "#0e5f49", "#8c1d33", "#bfa8e8", "#6b6410", "#8fd3e0", "#f0b3cf", "#3d3d3d", "#b5d56a",
 ];
-const [BLUE, ORANGE] = PALETTE;
+const NAVY = "#2c4a7c", MIST = "#8fb0dc"; // for what is not a group of samples
+const HALO = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
 
 function fill(node, parent, attributes, text) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -75,7 +76,7 @@ function chart(panel, { width = 580, height = 300, left = 62, right = 14, top = 
   const X = scale(x.range, left, edge), Y = scale(y.range, bottom, top);
   const label = (axis, v) => (axis.format ? axis.format(v) : figure(v, 12));
 
-  for (const v of ticks(x.range, (edge - left) / 55, x.finest)) {
+  for (const v of ticks(x.range, Math.max(5, (edge - left) / 55), x.finest)) {
     shape(svg, "line", { x1: X(v), x2: X(v), y1: top, y2: bottom, stroke: GRID });
     shape(svg, "text", { x: X(v), y: bottom + 17, "text-anchor": "middle" }, label(x, v));
   }

@@ -25,7 +25,7 @@ function showWeights({ title, quantity, bars, rankings }) {
     });
     const { svg, X, Y } = plot;
     values.forEach((value, j) => {
-      shape(svg, "rect", { class: "weight", x: X(Math.min(0, value)), y: Y(j) - 7, width: Math.abs(X(value) - X(0)), height: 14, rx: 2, fill: value > 0 ? BLUE : ORANGE });
+      shape(svg, "rect", { class: "weight", x: X(Math.min(0, value)), y: Y(j) - 7, width: Math.abs(X(value) - X(0)), height: 14, rx: 2, fill: value > 0 ? NAVY : MIST });
       shape(svg, "text", { x: plot.left - 7, y: Y(j) + 4, "text-anchor": "end", fill: INK }, shorten(features[j], 20));
     });
     plot.hover(at => {
@@ -43,14 +43,14 @@ function showScree({ variances, ratios, cumulative }) {
   const plot = chart(panel, {
     width: data.trace ? 580 : 1200,
     x: { label: "component", range: [0.4, places.length + 0.6], finest: 1 },
-    y: { label: "share of variance", range: [0, extent([0, ...cumulative])[1]], format: v => figure(100 * v) + "%" },
+    y: { label: "share of variance", range: [0, extent([0, ...cumulative], 0.08)[1]], format: v => figure(100 * v) + "%" },
   });
   const { svg, X, Y } = plot, width = Math.min(56, 0.7 * (X(1) - X(0)));
-  plot.line(places, cumulative, ORANGE);
+  plot.line(places, cumulative, MIST);
   places.forEach((place, c) => {
-    shape(svg, "rect", { class: "share", x: X(place) - width / 2, y: Y(ratios[c]), width, height: Math.max(0, Y(0) - Y(ratios[c])), rx: 2, fill: BLUE });
-    if (width > 8) shape(svg, "circle", { cx: X(place), cy: Y(cumulative[c]), r: 3.5, fill: ORANGE, stroke: "#fff" });
-    if (width > 28) shape(svg, "text", { x: X(place), y: Y(ratios[c]) - 7, "text-anchor": "middle", "font-size": 11 }, percent(ratios[c]));
+    shape(svg, "rect", { class: "share", x: X(place) - width / 2, y: Y(ratios[c]), width, height: Math.max(0, Y(0) - Y(ratios[c])), rx: 2, fill: NAVY });
+    if (width > 8 && c > 0) shape(svg, "circle", { cx: X(place), cy: Y(cumulative[c]), r: 4, fill: MIST, stroke: "#fff" });
+    if (width > 28) shape(svg, "text", { x: X(place), y: Y(ratios[c]) - 7, "text-anchor": "middle", "font-size": 11, ...HALO }, percent(ratios[c]));
   });
   plot.hover(at => {
     const c = Math.round(X.invert(at.x)) - 1;
@@ -72,7 +72,7 @@ function showPath({ loss, chosen, lambdas, errors, spreads, nonzeros, courses })
     addPanel("validation", "Cross-validation", `Mean held-out loss, with one standard error. The dashed line is the chosen λ, ${figure(chosen)}.`),
     { label: `held-out ${loss} loss`, range: extent(band.flat()) });
   band.forEach((ends, i) => curve.line([logs[i], logs[i]], ends, FAINT, { "stroke-width": 1.5 }));
-  curve.line(logs, errors, BLUE, { class: "curve" });
+  curve.line(logs, errors, NAVY, { class: "curve" });
   curve.hover(at => {
     const i = step(curve, at);
     return [`λ = ${figure(lambdas[i])}`, `loss: ${figure(errors[i])} ± ${figure(spreads[i], 2)}`, `features: ${nonzeros[i]}`];
@@ -93,7 +93,7 @@ function showPath({ loss, chosen, lambdas, errors, spreads, nonzeros, courses })
 }
 
 function showTrace({ tolerance, iterations, exchanges, stationarity, disagreement }) {
-  const panel = addPanel("trace", "Convergence", "Stationarity is what the tolerance bounds. Disagreement is the farthest that any agent is from the mean.");
+  const panel = addPanel("trace", "Convergence", "The tolerance bounds stationarity. Disagreement is how far the agents stray from their mean.");
   const series = Object.entries({ stationarity, disagreement }).map(([name, values]) => [name, values.map(log10)]);
   const x = { label: "exchanges per agent", range: extent([0, ...exchanges], 0.03), finest: 1 };
   const plot = chart(panel, {
@@ -101,8 +101,8 @@ function showTrace({ tolerance, iterations, exchanges, stationarity, disagreemen
     y: logAxis("size", extent([log10(tolerance), ...series.flatMap(([, logs]) => logs)])),
   });
   series.forEach(([name, logs], s) => {
-    plot.line(exchanges, logs, PALETTE[s], { class: "curve" });
-    plot.key(s, PALETTE[s], name);
+    plot.line(exchanges, logs, [NAVY, MIST][s], { class: "curve" });
+    plot.key(s, [NAVY, MIST][s], name);
   });
   if (tolerance > 0) {
     plot.line(x.range, [log10(tolerance), log10(tolerance)], INK, DASHED);

@@ -96,7 +96,7 @@ function allowZoom(plot, zoom) {
   svg.onpointerdown = down => {
     const from = plot.pointer(down), drag = new AbortController();
     if (down.button !== 0 || from.x > plot.edge) return;
-    const box = shape(svg, "path", { fill: BLUE, "fill-opacity": 0.1, stroke: BLUE });
+    const box = shape(svg, "path", { fill: NAVY, "fill-opacity": 0.1, stroke: NAVY });
     const end = event => {
       const to = plot.pointer(event);
       drag.abort();
@@ -137,8 +137,9 @@ function showSamples({ title, names, axes: stored, columns }) {
 
   function draw() {
     const x = axes[xMenu.selectedIndex], y = axes[yMenu.selectedIndex], column = columns[colourMenu.selectedIndex - 1];
+    const letters = colours.groups.map(({ name, count }) => (name && count ? name.length + 3 + Math.log10(count) : 8));
     const plot = chart(panel, {
-      width: 770, height: 500, right: column ? 150 : 14,
+      width: 770, height: 500, right: column ? 30 + 7 * Math.min(19, Math.max(column.name.length, ...letters)) : 14,
       x: { ...x, range: view?.[0] ?? extent(x.values) }, y: { ...y, range: view?.[1] ?? extent(y.values) },
     });
     const points = [];
@@ -153,7 +154,7 @@ function showSamples({ title, names, axes: stored, columns }) {
     const found = query ? points.filter(({ i }) => names[i].toLowerCase().includes(query)).sort((a, b) => names[a.i].length - names[b.i].length) : [];
     for (const point of found.slice(0, MOST_LABELS)) {
       shape(plot.svg, "circle", { cx: point.x, cy: point.y, r: 7, fill: "none", stroke: INK, "stroke-width": 1.5 });
-      shape(plot.svg, "text", { class: "found", x: point.x + 10, y: point.y + 4, fill: INK, stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" }, shorten(names[point.i], 24));
+      shape(plot.svg, "text", { class: "found", x: point.x + 10, y: point.y + 4, fill: INK, ...HALO }, shorten(names[point.i], 24));
     }
 
     plot.hover(at => {
