@@ -32,7 +32,7 @@ type analysis struct {
 func (an *analysis) addFlags(cmd *cobra.Command, metadataUse string) {
 	flags, s := cmd.Flags(), &an.settings
 	an.sourceFlags(cmd, &an.source, metadataUse)
-	choiceFlag(cmd, flags, &an.steps.Missing, "missing", "for a missing value, use the feature's mean, drop the feature, or stop",
+	choiceFlag(cmd, flags, &an.steps.Missing, "missing", "what a missing value does to its feature",
 		prepare.FillMean, prepare.DropFeature, prepare.Refuse)
 	flags.BoolVar(&an.steps.Normalize, "normalize", false, "scale each sample to 10,000 counts")
 	flags.BoolVar(&an.steps.Log, "log", false, "then take log(1+x)")
@@ -136,7 +136,7 @@ func (an *analysis) solved(run sonata.Run, samples int, constant []int) *results
 		}
 		an.warnf("--scale cannot scale %s, whose weight is 0: %s", plural(len(names), "constant feature"), prepare.Examples(names))
 	}
-	return &results.Model{Converged: r.Converged, Recipe: an.recipe, Samples: an.source.Samples}
+	return &results.Model{Converged: r.Converged, Recipe: an.recipe, Samples: an.source.Samples, Header: an.source.Header}
 }
 
 // finish writes the results, prints the summary and returns the exit status, if it is not 0.

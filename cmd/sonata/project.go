@@ -66,7 +66,8 @@ func (c *projectCommand) run(ctx context.Context, modelDir, path string) error {
 		c.warnf("the model in %s did not converge", modelDir)
 	}
 	c.source.Response, c.source.FeatureNames = model.Response, model.Recipe.Features
-	if !model.Recipe.Named { // no names can tell which way round the file is
+	c.source.Header = cmp.Or(c.source.Header, model.Header)
+	if first := model.Recipe.Features[0]; first == "0" || first == "1" { // mere numbers cannot tell which way round the file is
 		c.source.Samples = cmp.Or(c.source.Samples, model.Samples)
 	}
 	cohort, err := c.load(ctx, []string{path}, c.source)

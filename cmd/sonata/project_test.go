@@ -32,11 +32,13 @@ func TestProjectingTheTrainingFileGivesItsScoresBack(t *testing.T) {
 	}
 }
 
-func TestATableWithoutNamesIsProjectedTheWayItWasTrained(t *testing.T) {
+func TestATableOfMereNumbersIsProjectedTheWayItWasTrained(t *testing.T) {
 	square := save(t, "square.csv", "1,2,9\n4,0,6\n7,8,3\n")
-	model, _ := succeed(t, "pca", square, "--samples", "columns")
-	dir, _ := succeed(t, "project", model, square)
-	sameSheet(t, readSheet(t, dir, "scores.tsv"), readSheet(t, model, "scores.tsv"), 1e-12)
+	for _, flag := range []string{"--samples=columns", "--header=yes"} {
+		model, _ := succeed(t, "pca", square, flag)
+		dir, _ := succeed(t, "project", model, square)
+		sameSheet(t, readSheet(t, dir, "scores.tsv"), readSheet(t, model, "scores.tsv"), 1e-12)
+	}
 }
 
 func TestAnAbsentFeatureStandsAtItsTrainingMean(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sonata-go/sonata/internal/matrix"
 	"github.com/sonata-go/sonata/internal/team"
 )
 
@@ -113,11 +112,7 @@ func (f *fitting) settleMissing(ctx context.Context) error {
 // tally adds up each feature's values and counts its missing ones.
 func (f *fitting) tally(t *Table, sums, gaps []float64) error {
 	if !t.Gaps {
-		moments, err := f.moments(nil, t)
-		for j, sum := range moments.Sum {
-			sums[j] += sum
-		}
-		return err
+		return t.addFeatureTotals(f.workers, sums)
 	}
 	for at, x := range t.values() {
 		if math.IsNaN(x) {
@@ -134,19 +129,19 @@ func (f *fitting) transform(ctx context.Context) error {
 	if !f.Normalize && !f.Log {
 		return nil
 	}
+	sums := make([]float64, len(f.recipe.Means))
 	for _, t := range f.tables {
 		if err := f.recipe.transform(f.workers, t, 1, f.log); err != nil {
 			return err
 		}
+		if err := t.addFeatureTotals(f.workers, sums); err != nil {
+			return err
+		}
 	}
-	moments, err := f.moments(nil, f.tables...)
-	if err != nil {
+	if err := f.total(ctx, sums); err != nil {
 		return err
 	}
-	if err := f.total(ctx, moments.Sum); err != nil {
-		return err
-	}
-	for _, sum := range moments.Sum {
+	for _, sum := range sums {
 		f.recipe.Transformed = append(f.recipe.Transformed, sum/f.samples)
 	}
 	return nil
@@ -161,7 +156,11 @@ func (f *fitting) keepTop(ctx context.Context) error {
 	if f.Top == 0 || f.Top >= width {
 		return nil
 	}
-	moments, err := f.moments(f.recipe.typical(), f.tables...)
+	data, err := Stack(f.tables...)
+	if err != nil {
+		return err
+	}
+	moments, err := data.Moments(f.workers, f.recipe.typical())
 	if err != nil {
 		return err
 	}
@@ -188,14 +187,6 @@ func (f *fitting) keepTop(ctx context.Context) error {
 func coarse(x float64) float64 {
 	const dropped = 1 << 22
 	return math.Float64frombits((math.Float64bits(x) + dropped/2) &^ (dropped - 1))
-}
-
-func (f *fitting) moments(about []float64, tables ...*Table) (matrix.Moments, error) {
-	data, err := Stack(tables...)
-	if err != nil {
-		return matrix.Moments{}, err
-	}
-	return data.Moments(f.workers, about)
 }
 
 // total sums x over the processes. The maximum then gives all the same bits, and so the same decisions.

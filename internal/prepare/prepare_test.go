@@ -94,7 +94,7 @@ func must(t *testing.T, err error) {
 type transcript struct{ strings.Builder }
 
 func (s *transcript) log() Log {
-	record := func(format string, args ...any) { s.WriteString(fmt.Sprintf(format+"\n", args...)) }
+	record := func(format string, args ...any) { fmt.Fprintf(&s.Builder, format+"\n", args...) }
 	return Log{record, record}
 }
 

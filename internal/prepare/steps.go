@@ -96,11 +96,20 @@ func (t *Table) sampleTotals(workers *team.Team) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	samples, features := data.Dims()
-	totals := kernel.NewMatrix(samples, 1)
-	ones := kernel.Shape(slices.Repeat([]float64{1}, features), features, 1)
-	return totals.Data, data.Products(workers, 1).Mul(totals, ones)
+	totals := kernel.NewMatrix(len(t.Samples), 1)
+	return totals.Data, data.Products(workers, 1).Mul(totals, ones(len(t.Features)))
 }
+
+func (t *Table) addFeatureTotals(workers *team.Team, sums []float64) error {
+	data, err := Stack(t)
+	if err != nil {
+		return err
+	}
+	totals := kernel.Shape(sums, len(sums), 1)
+	return data.Products(workers, 1).TMul(totals, totals, ones(len(t.Samples)))
+}
+
+func ones(n int) kernel.Matrix { return kernel.Shape(slices.Repeat([]float64{1}, n), n, 1) }
 
 // looksLikeCounts judges by the first million values: whole, none negative, and some too large for a code or a rating.
 func (t *Table) looksLikeCounts() bool {
