@@ -90,6 +90,9 @@ func PCA(ctx context.Context, data mat.Matrix, model PCAModel, settings *Setting
 		return nil, err
 	}
 	defer agents.Team.Close()
+	if err := agents.Introduce(view); err != nil {
+		return nil, err
+	}
 
 	result := &PCAResult{}
 	problem, err := result.standardize(agents, view, model)

@@ -119,9 +119,10 @@ func checkAgainst(agents *engine.Agents, problem *engine.Problem) error {
 	if rows := problem.Start.Rows; rows > 1 && rows != agents.Local() {
 		return fmt.Errorf("the start has %d rows for %d agents: give one, or one for each", rows, agents.Local())
 	}
-	if problem.View == nil {
-		return nil
+	if problem.View != nil {
+		if _, err := problem.View.Moments(agents.Team, nil); err != nil { // finds any NaN or infinity
+			return err
+		}
 	}
-	_, err := problem.View.Moments(agents.Team, nil) // finds any NaN or infinity
-	return err
+	return agents.Introduce(problem.View, problem.Loss.Target, problem.Start.Data)
 }

@@ -86,6 +86,9 @@ func Regress(ctx context.Context, data mat.Matrix, response []float64, model Reg
 		return nil, err
 	}
 	defer agents.Team.Close()
+	if err := agents.Introduce(view, response); err != nil {
+		return nil, err
+	}
 
 	fit, err := regress.Fit(ctx, agents, regress.Problem{
 		View: view, Response: response, Logistic: model.Logistic, Intercept: !model.NoIntercept, Scale: model.Scale,

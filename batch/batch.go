@@ -37,6 +37,9 @@ func (r *resident) NewVectors(spec seam.Spec) (seam.Vectors, error) {
 	if err != nil {
 		return nil, err
 	}
+	if spec.Link != nil {
+		return linkVectors(newVectors(s)), nil
+	}
 	return newVectors(s), nil
 }
 
@@ -44,6 +47,9 @@ func (r *resident) NewBlocks(spec seam.Spec, width int) (seam.Blocks, error) {
 	s, err := newStack(r.crew, r.view, spec, width)
 	if err != nil {
 		return nil, err
+	}
+	if spec.Link != nil {
+		return linkBlocks(newBlocks(s)), nil
 	}
 	return newBlocks(s), nil
 }

@@ -87,14 +87,18 @@ func (v *vectors) Step(step *seam.Step) error {
 	if v.data.fused() {
 		v.collectScores()
 	}
+	v.owe(step)
+	return v.linkErr
+}
 
+// owe notes what a step leaves y to gain.
+func (v *vectors) owe(step *seam.Step) {
 	v.owed, v.owedMix = true, nil
 	copy(v.phi, v.own(step.Mix.After))
 	if step.AddFirst {
 		v.owedMix = step.Mix
 		copy(v.phi, v.own(step.Mix.Before))
 	}
-	return v.linkErr
 }
 
 func (v *vectors) Read(x, y kernel.Matrix) error {

@@ -2,7 +2,7 @@
 // the stopping. Where the agents' state lives and how it is mixed is behind package seam.
 //
 // Every decision is made from values that all agents agree on to the bit, so agents
-// in separate processes take the same path without being told.
+// in separate processes take the same path, whatever their CPUs; see seam.Link.
 package engine
 
 import (
@@ -23,6 +23,8 @@ type Agents struct {
 	Start []int
 	// Pooled marks data in one place, where a single agent stands in and faster routes are open.
 	Pooled bool
+
+	alike bool // all processes round alike
 }
 
 // Count returns the number of agents in the run.
@@ -70,10 +72,13 @@ func (a *Agents) NewMixer() *mixing.Mixer { return mixing.New(a.Net, a.Link != n
 
 // Mean sets dst to the plain mean of all agents' estimates.
 func (a *Agents) Mean(dst []float64, state seam.Estimates) error {
-	if err := state.Sum(dst); err != nil {
-		return err
-	}
-	if err := a.Sum(dst); err != nil {
+	err := a.Once(func() error {
+		if err := state.Sum(dst); err != nil {
+			return err
+		}
+		return a.Sum(dst)
+	}, dst)
+	if err != nil {
 		return err
 	}
 	a.Team.Axpby(dst, 1/float64(a.Count()), dst, 0, dst)

@@ -3,14 +3,20 @@ package engine
 import (
 	"context"
 	"math"
+
+	"github.com/sonata-go/sonata/internal/seam"
 )
 
 // Method is an iteration that Drive can run.
 type Method interface {
+	linked
 	// Advance takes one iteration, and returns the number of vectors that each agent sent.
 	Advance() (exchanges int, err error)
 	// Measure fills in all but the point's counts. A point that is not conclusive cannot end the run.
 	Measure(p *Point) (conclusive bool, err error)
+	// Measured returns all that Measure changes, so that a checkpoint need not hold every measurement,
+	// or else nil. Until Drive returns, it may bear only on Measure and on what the seam is given.
+	Measured() [][]float64
 	// Retune makes a run that has stalled or diverged more cautious, if anything is left to tune.
 	Retune(diverged bool) (changed bool, err error)
 }
@@ -62,7 +68,15 @@ const (
 )
 
 // Drive runs m until it has converged, diverged or used up its iterations.
-func Drive(ctx context.Context, m Method, limits Limits) (Outcome, error) {
+func Drive(ctx context.Context, m Method, limits Limits) (out Outcome, err error) {
+	defer m.Keep(m.Measured)()
+	if out, err = drive(ctx, m, limits); err != nil {
+		return out, err
+	}
+	return out, m.Once(func() error { return nil }, m.Measured()...)
+}
+
+func drive(ctx context.Context, m Method, limits Limits) (Outcome, error) {
 	var out Outcome
 	watch := newWatch(0)
 	next := min(limits.Gap, limits.MaxIterations)
@@ -81,7 +95,7 @@ func Drive(ctx context.Context, m Method, limits Limits) (Outcome, error) {
 			out.Exchanges += sent
 		}
 		p := Point{Iteration: out.Iterations, Exchanges: out.Exchanges}
-		conclusive, err := m.Measure(&p)
+		conclusive, err := measure(m, &p)
 		if err != nil {
 			return out, err
 		}
@@ -115,7 +129,11 @@ func Drive(ctx context.Context, m Method, limits Limits) (Outcome, error) {
 			out.Stop = IterationLimit
 			return out, nil
 		}
-		next = min(out.Iterations+limits.gap(out.Trace, watch.since), limits.MaxIterations)
+		gap := float64(limits.gap(out.Trace, watch.since))
+		if err := m.Agree(seam.Scalar(&gap)); err != nil {
+			return out, err
+		}
+		next = min(out.Iterations+int(gap), limits.MaxIterations)
 	}
 }
 
@@ -159,7 +177,7 @@ func (w *watch) see(p Point) (stalled bool, growth float64) {
 	if p.Stationarity < 0.9*w.stationarity || p.Stationarity < settled {
 		w.stationarity, w.improved, w.misses = p.Stationarity, p.Iteration, 0
 	}
-	if p.Objective+1e-12*math.Abs(p.Objective) < w.objective {
+	if p.Objective+float64(1e-12*math.Abs(p.Objective)) < w.objective { // float64 keeps any CPU from fusing the two
 		w.objective, w.improved, w.misses = p.Objective, p.Iteration, 0
 	}
 	return w.misses >= 2 && p.Iteration-w.improved >= (w.improved-w.since)/2, growth

@@ -58,6 +58,7 @@ type Iteration struct {
 	alphas  []float64
 	count   int
 	solvers *solvers // nil when the kernels find x̃
+	forget  func()
 }
 
 // NewIteration places the agents at the projection of their start. The caller sets Tuning, and closes the result.
@@ -84,6 +85,7 @@ func (a *Agents) NewIteration(problem *Problem, variant Variant) (it *Iteration,
 	if it.data, err = a.Device.Load(a.Team, problem.View); err != nil {
 		return nil, err
 	}
+	it.forget = a.Keep(it.solvers.learnt)
 	if it.vectors, err = it.data.NewVectors(spec); err == nil {
 		err = it.vectors.Start(it.feasibleStart(), it.mixer.Phi())
 	}
@@ -181,6 +183,7 @@ func (it *Iteration) Read(x, y kernel.Matrix) (phi []float64, err error) {
 
 // Close frees the state.
 func (it *Iteration) Close() error {
+	it.forget()
 	var err error
 	if it.vectors != nil {
 		err = it.vectors.Close()

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/kernel"
 	"github.com/sonata-go/sonata/prox"
 )
@@ -93,6 +94,9 @@ func (m *minimizer) tune() (err error) {
 	if err := m.Mean(m.mean, m.vectors); err != nil {
 		return err
 	}
+	if err := m.objective.vouch(m.mean); err != nil {
+		return err
+	}
 	value, grad, err := m.objective.smooth(m.mean)
 	if err != nil {
 		return err
@@ -141,6 +145,10 @@ func (m *minimizer) penalty(x []float64) float64 {
 		return 0
 	}
 	return m.Penalty.Value(x)
+}
+
+func (m *minimizer) Measured() [][]float64 {
+	return [][]float64{m.mean, m.sparse, m.best, seam.Scalar(&m.bestObjective)}
 }
 
 func (m *minimizer) Measure(p *Point) (conclusive bool, err error) {

@@ -55,23 +55,41 @@ func (a *Agents) newObjective(problem *Problem, data seam.Data) (o *objective, e
 
 // smooth returns F = Σf_i and its gradient, which the next call overwrites.
 func (o *objective) smooth(x []float64) (value float64, grad []float64, err error) {
-	grad = o.total[:o.Dim]
+	err = o.Once(func() error {
+		if err := o.evaluateLocal(x); err != nil {
+			return err
+		}
+		return o.Sum(o.total)
+	}, o.total)
+	return o.total[o.Dim], o.total[:o.Dim], err
+}
+
+// evaluateLocal sets total to the local agents' part.
+func (o *objective) evaluateLocal(x []float64) (err error) {
 	if o.Func == nil {
-		if o.total[o.Dim], err = evaluate(o.operator, &o.Loss, 0, o.scores, grad, x); err != nil {
-			return 0, nil, err
-		}
-	} else {
-		clear(o.parts.Data)
-		clear(o.total)
-		o.Team.For(o.Local(), func(_, i int) {
-			o.parts.Row(i)[o.Dim] = o.Func(o.First()+i, o.parts.Row(i)[:o.Dim:o.Dim], x)
-		})
-		for i := range o.Local() {
-			o.Team.Axpby(o.total, 1, o.total, 1, o.parts.Row(i))
-		}
+		o.total[o.Dim], err = evaluate(o.operator, &o.Loss, 0, o.scores, o.total[:o.Dim], x)
+		return err
 	}
-	err = o.Sum(o.total)
-	return o.total[o.Dim], grad, err
+	clear(o.parts.Data)
+	clear(o.total)
+	o.Team.For(o.Local(), func(_, i int) {
+		o.parts.Row(i)[o.Dim] = o.Func(o.First()+i, o.parts.Row(i)[:o.Dim:o.Dim], x)
+	})
+	for i := range o.Local() {
+		o.Team.Axpby(o.total, 1, o.total, 1, o.parts.Row(i))
+	}
+	return nil
+}
+
+// vouch ties a checkpoint to a user's function, as far as its value and gradient at x can.
+func (o *objective) vouch(x []float64) error {
+	if o.Link == nil || o.Func == nil {
+		return nil
+	}
+	if err := o.evaluateLocal(x); err != nil {
+		return err
+	}
+	return o.Link.Vouch(map[string]string{"loss at the start": seam.Digest(o.total)})
 }
 
 // evaluate returns the loss over the operator's samples, which are numbered from first, and sets grad.
@@ -103,7 +121,11 @@ func (o *objective) curvature(x, grad []float64, seed uint64) (float64, error) {
 		}
 		moved := math.Sqrt(o.Team.Axpby(probe, 1, probe, -1, x))
 		ratio := math.Sqrt(o.Team.Axpby(direction, 1, there, -1, grad)) / moved
-		if ratio*moved < 1e-8*norm(grad) && reach < 1e60 && o.Func == nil {
+		change := ratio * moved / norm(grad)
+		if err := o.Agree(seam.Scalar(&ratio), seam.Scalar(&change)); err != nil {
+			return 0, err
+		}
+		if change < 1e-8 && reach < 1e60 && o.Func == nil {
 			reach *= 1e6 // the difference drowned in rounding: the problem's scale is far larger than x's
 			copy(direction, linalg.Random(1, o.Dim, seed).Data)
 			continue

@@ -35,7 +35,7 @@ func (a *Agents) newRitz(data seam.Data, problem Eigenproblem, width int, tolera
 	r := &ritz{
 		Agents: a, Eigenproblem: problem, operator: operator, tolerance: tolerance, unpolished: math.Inf(1),
 		basis: linalg.Random(dim, width, problem.Seed), basisScores: kernel.NewMatrix(rows, width),
-		vectors: kernel.NewMatrix(dim, k), scores: kernel.NewMatrix(rows, k), image: kernel.NewMatrix(dim, k),
+		values: make([]float64, k), vectors: kernel.NewMatrix(dim, k), scores: kernel.NewMatrix(rows, k), image: kernel.NewMatrix(dim, k),
 	}
 	linalg.Orthonormalize(a.Team, r.basis)
 	return r, nil
@@ -51,6 +51,10 @@ func (r *ritz) shift() float64 { return r.Tau / (2 * r.SumOfSquares) }
 
 // certainRank is the iteration from which a component with no variance is believed to have none.
 const certainRank = 4
+
+func (r *ritz) Measured() [][]float64 {
+	return [][]float64{r.basis.Data, r.values, r.vectors.Data, r.scores.Data, seam.Scalar(&r.unpolished)}
+}
 
 func (r *ritz) Measure(p *Point) (conclusive bool, err error) {
 	if err := r.Mean(r.basis.Data, r.state); err != nil {
@@ -113,19 +117,31 @@ func (r *ritz) polished() bool {
 // extract is the Rayleigh–Ritz step, which also leaves DᵀD·vectors in image.
 func (r *ritz) extract() error {
 	linalg.Orthonormalize(r.Team, r.basis)
+	if err := r.Agree(r.basis.Data); err != nil { // beyond the mean's rank, rounding picks the directions
+		return err
+	}
 	if err := r.operator.Mul(r.basisScores, r.basis); err != nil {
 		return err
 	}
-	overlap := linalg.Inner(r.Team, r.basisScores, r.basisScores)
-	if err := r.Sum(overlap.Data); err != nil {
+	values, rotation, err := r.eigenOfSum(linalg.Inner(r.Team, r.basisScores, r.basisScores))
+	if err != nil {
 		return err
 	}
-	values, rotation := linalg.Eigen(overlap)
-	r.values, rotation = values[:r.Components], rotation.Slice(0, rotation.Rows, 0, r.Components)
+	copy(r.values, values)
+	rotation = rotation.Slice(0, rotation.Rows, 0, r.Components)
 	linalg.Mul(r.Team, r.vectors, r.basis, rotation)
 	linalg.Mul(r.Team, r.scores, r.basisScores, rotation)
 	if err := r.operator.TMul(r.image, kernel.Matrix{}, r.scores); err != nil {
 		return err
 	}
 	return r.Sum(r.image.Data)
+}
+
+// eigenOfSum decomposes the sum of all processes' overlaps. Where eigenvalues are close, rounding picks the rotation.
+func (a *Agents) eigenOfSum(overlap kernel.Matrix) (values []float64, rotation kernel.Matrix, err error) {
+	if err := a.Sum(overlap.Data); err != nil {
+		return nil, rotation, err
+	}
+	values, rotation = linalg.Eigen(overlap)
+	return values, rotation, a.Agree(values, rotation.Data)
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/sonata-go/sonata/internal/linalg"
 	"github.com/sonata-go/sonata/internal/mixing"
 	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/kernel"
@@ -68,19 +67,23 @@ func (m *subspace) Retune(bool) (bool, error) {
 }
 
 func (m *subspace) Advance() (exchanges int, err error) {
-	if err := m.Sum(m.report.Overlap.Data); err != nil {
-		return 0, err
-	}
-	values, rotation := linalg.Eigen(m.report.Overlap)
-	m.age++
-	m.step.Rotation, m.step.Keep, m.step.Shift = rotation, 1-m.tuning.Alpha, m.nextShift(values)
-	m.Team.For(m.Local(), m.factor)
 	if m.step.Mix, err = m.mixer.Next(m.tuning.Rounds); err != nil {
 		return 0, err
 	}
-	m.report, err = m.blocks.Step(&m.step)
+	m.age++
 	exchanges, m.unpaid = m.unpaid+2*m.tuning.Rounds, 0
-	return exchanges, err
+	return exchanges, m.Once(m.turnAndStep)
+}
+
+func (m *subspace) turnAndStep() error {
+	values, rotation, err := m.eigenOfSum(m.report.Overlap)
+	if err != nil {
+		return err
+	}
+	m.step.Rotation, m.step.Keep, m.step.Shift = rotation, 1-m.tuning.Alpha, m.nextShift(values)
+	m.Team.For(m.Local(), m.factor)
+	m.report, err = m.blocks.Step(&m.step)
+	return err
 }
 
 // nextShift picks a root in the unwanted part of the spectrum, from 0 to the block's last Ritz value.

@@ -57,6 +57,14 @@ func newSolvers(it *Iteration) (*solvers, error) {
 	return s, nil
 }
 
+// learnt returns what one solve leaves for the next. It is nil for a nil s.
+func (s *solvers) learnt() [][]float64 {
+	if s == nil {
+		return nil
+	}
+	return [][]float64{s.curvatures}
+}
+
 // fault returns the first error of any solve. It is nil for a nil s.
 func (s *solvers) fault() error {
 	if s != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/sonata-go/sonata/internal/engine"
+	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/internal/workset"
 	"github.com/sonata-go/sonata/kernel"
 )
@@ -46,11 +47,13 @@ type step struct {
 
 // solve takes the fits to a stationary point at λ, side by side so that they share their passes over the data.
 // With traced, it notes each of the first fit's measurements.
-func (s *solver) solve(ctx context.Context, fits []*fit, lambda, tolerance float64, traced bool) error {
+func (s *solver) solve(ctx context.Context, fits []*fit, lambda, tolerance float64, traced bool) (err error) {
 	penalty := workset.NewPenalty(s.Penalty, lambda)
 	for _, f := range fits {
 		f.attempt = attempt{caution: 1}
-		f.objective, f.stationarity = s.measure(f.at, penalty)
+		if f.objective, f.stationarity, err = s.measure(f.at, penalty); err != nil {
+			return err
+		}
 	}
 	for moving := slices.Clone(fits); ; {
 		if traced {
@@ -69,7 +72,9 @@ func (s *solver) solve(ctx context.Context, fits []*fit, lambda, tolerance float
 			return err
 		}
 		for _, f := range moving {
-			s.review(f, penalty)
+			if err := s.review(f, penalty); err != nil {
+				return err
+			}
 		}
 	}
 }
@@ -86,14 +91,16 @@ func (a *attempt) ended(tolerance float64, maxIterations int) bool {
 
 // measure returns the objective, and the largest violation of the first-order conditions in its units.
 // A violation is the distance of 0 from the subdifferential, which bounds the paper's J from above.
-func (s *solver) measure(at *point, penalty workset.Penalty) (objective, stationarity float64) {
+func (s *solver) measure(at *point, penalty workset.Penalty) (objective, stationarity float64, err error) {
 	stationarity = math.Abs(at.tilt) / s.interceptUnit
 	for j, x := range at.x {
 		if g := at.gradient[j]; x != 0 || math.Abs(g) > penalty.Threshold {
 			stationarity = max(stationarity, penalty.Violation(x, g)/s.unit[j])
 		}
 	}
-	return at.loss + penalty.Value(at.x), stationarity
+	measures := []float64{at.loss + penalty.Value(at.x), stationarity}
+	err = s.agents.Agree(measures)
+	return measures[0], measures[1], err
 }
 
 // advance moves the fit to the minimum of its model, and leaves that point to be evaluated.
@@ -102,6 +109,9 @@ func (s *solver) advance(ctx context.Context, f *fit, penalty workset.Penalty, t
 		return context.Cause(ctx)
 	}
 	settled := s.choose(f, penalty, tolerance)
+	if f.features, err = s.agents.AgreeOnList(f.features); err != nil {
+		return err
+	}
 	direct := s.prefersGram(len(f.features))
 
 	// A model that is soon to be replaced is not worth many iterations.
@@ -114,6 +124,9 @@ func (s *solver) advance(ctx context.Context, f *fit, penalty workset.Penalty, t
 		target = max(target, 0.1*f.stationarity)
 	case !direct && s.Logistic:
 		target = max(target, 0.01*f.stationarity)
+	}
+	if err := s.agents.Agree(seam.Scalar(&target)); err != nil {
+		return err
 	}
 	request := step{fit: f, penalty: penalty, limits: engine.Limits{
 		Tolerance: target, MaxIterations: min(max(f.iterations, 1000), s.limits.MaxIterations-f.iterations),
@@ -135,18 +148,23 @@ func (s *solver) advance(ctx context.Context, f *fit, penalty workset.Penalty, t
 }
 
 // review takes back a step that went uphill, which the logistic loss can when its curvature changes on the way.
-func (s *solver) review(f *fit, penalty workset.Penalty) {
-	objective, stationarity := s.measure(f.at, penalty)
-	if rounding := 1e-9*f.objective + 1e-14*s.null.loss; !(objective <= f.objective+rounding) {
+func (s *solver) review(f *fit, penalty workset.Penalty) error {
+	objective, stationarity, err := s.measure(f.at, penalty)
+	if err != nil {
+		return err
+	}
+	rounding := float64(1e-9*f.objective) + float64(1e-14*s.null.loss) // unfused, so that every CPU decides alike
+	if !(objective <= f.objective+rounding) {
 		f.at, f.before = f.before, f.at
 		f.caution, f.slow = min(4*f.caution, 1e30), true
-		return
+		return nil
 	}
 	if f.idle++; stationarity < 0.5*f.stationarity || objective < f.objective*(1-1e-13) {
 		f.idle = 0
 	}
 	f.caution, f.slow = max(f.caution/4, 1), stationarity > 0.1*f.stationarity
 	f.objective, f.stationarity = objective, stationarity
+	return nil
 }
 
 // leastSet is the size of the smallest working set.

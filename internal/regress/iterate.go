@@ -70,12 +70,13 @@ func (s *solver) iterate(ctx context.Context, request step, dst *point) (out eng
 	}
 
 	// The agents' mean is never exactly sparse, but the proximal step from it is.
-	q.set.Scatter(dst.x, q.next)
 	dst.intercept = q.at.intercept + q.lift
 	for c, mean := range q.means {
 		dst.intercept -= mean * (q.next[c] - q.start[c])
 	}
-	return out, nil
+	err = s.agents.Agree(q.next, seam.Scalar(&dst.intercept))
+	q.set.Scatter(dst.x, q.next)
+	return out, err
 }
 
 // findMeans leaves the means nil where the data is centred already, or has no intercept.
@@ -126,6 +127,7 @@ func (q *quadratic) task() (task workset.Task, err error) {
 	task = workset.Task{
 		Data: q.columns, Loss: seam.Loss{Kind: seam.Squared, Scale: 0.5, Target: targets, Weight: q.weights},
 		Start: q.start, Prox: q.prox, Accelerated: true, Tau: q.Tau, Fixed: q.Tau != 0, Measure: q.read,
+		Measured: [][]float64{q.last, q.next},
 	}
 	if !task.Fixed {
 		task.Tau, err = q.largestCurvature()
@@ -173,7 +175,11 @@ func (q *quadratic) largestCurvature() (float64, error) {
 		}
 		floats.Mul(v, root)
 		before := estimate
-		if estimate = floats.Norm(v, 2); estimate < 1e-100 {
+		estimate = floats.Norm(v, 2)
+		if err := q.agents.Agree(seam.Scalar(&estimate)); err != nil {
+			return 0, err
+		}
+		if estimate < 1e-100 {
 			return 1, nil // no feature of the set varies among the training samples
 		}
 		if floats.Scale(1/estimate, v); estimate < 1.01*before {

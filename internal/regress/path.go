@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonata-go/sonata/internal/engine"
+	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/internal/workset"
 )
 
@@ -75,8 +76,18 @@ func (s *solver) pathTolerance(lambda float64) float64 {
 func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) error {
 	whole, errs := fits[0], make([]float64, len(fits)-1)
 	best, chosen, stop := 0, newPoint(0, len(s.spread)), engine.Converged
-	for i, lambda := range s.grid(r.LambdaMax) {
-		if err := s.solve(ctx, fits, lambda, s.pathTolerance(lambda), false); err != nil {
+	grid := s.grid(r.LambdaMax)
+	points := float64(len(grid))
+	if err := s.agents.Agree(seam.Scalar(&points)); err != nil {
+		return err
+	}
+	for i := range int(points) {
+		lambda := grid[min(i, len(grid)-1)]
+		tolerance := s.pathTolerance(lambda)
+		if err := s.agents.Agree(seam.Scalar(&lambda), seam.Scalar(&tolerance)); err != nil {
+			return err
+		}
+		if err := s.solve(ctx, fits, lambda, tolerance, false); err != nil {
 			return err
 		}
 		s.log.Note(whole.objective, whole.stationarity)
@@ -86,6 +97,9 @@ func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) erro
 			}
 		}
 		mean, deviation := stat.MeanStdDev(errs, nil)
+		if err := s.agents.Agree(seam.Scalar(&mean), seam.Scalar(&deviation)); err != nil {
+			return err
+		}
 		r.Path = append(r.Path, PathPoint{Lambda: lambda, Error: mean, StandardError: stat.StdErr(deviation, float64(len(errs)))})
 		s.describe(&r.Path[i], whole.at)
 		// A gain within rounding is none, so that a tie goes to the simpler model.

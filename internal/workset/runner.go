@@ -14,7 +14,7 @@ import (
 
 // Runner runs SONATA on one working set after another, and carries the network's slot and the tuning along.
 type Runner struct {
-	agents *engine.Agents
+	*engine.Agents
 	tuning *engine.Tuning
 	mixer  *mixing.Mixer
 	// priming is the number of rounds that bring the trackers together at a start.
@@ -28,7 +28,7 @@ func NewRunner(a *engine.Agents, given engine.Overrides) (*Runner, error) {
 		return nil, err
 	}
 	priming, err := mixing.Rounds(a.Net, 1e-13)
-	return &Runner{agents: a, tuning: tuning, mixer: a.NewMixer(), priming: priming}, err
+	return &Runner{Agents: a, tuning: tuning, mixer: a.NewMixer(), priming: priming}, err
 }
 
 // Task is a built-in loss and penalty on a working set.
@@ -45,6 +45,8 @@ type Task struct {
 	Fixed bool
 	// Measure judges the agents' mean, from values that all of them agree on.
 	Measure func(mean []float64, tau float64) (Reading, error)
+	// Measured is as engine.Method's: all that Measure changes, or nil.
+	Measured [][]float64
 }
 
 // Reading is what a Task makes of a point.
@@ -57,7 +59,7 @@ type Reading struct {
 // Run iterates within the limits, and measures at the start and after every limits.Gap iterations.
 // The outcome's trace has only the last measurement.
 func (r *Runner) Run(ctx context.Context, task Task, limits engine.Limits) (out engine.Outcome, err error) {
-	a := r.agents
+	a := r.Agents
 	vectors, err := task.Data.NewVectors(a.Spec(len(task.Start), task.Loss))
 	if err != nil {
 		return out, err
@@ -104,7 +106,7 @@ func (m *method) Advance() (exchanges int, err error) {
 // gradient, which is far from the average even at a solution, so a step along it would waste a warm start.
 func (m *method) start() (exchanges int, err error) {
 	m.started, m.age = true, 0
-	if err := m.vectors.Start(kernel.Shape(m.best, 1, len(m.best)), m.mixer.Phi()); err != nil || m.agents.Count() == 1 {
+	if err := m.vectors.Start(kernel.Shape(m.best, 1, len(m.best)), m.mixer.Phi()); err != nil || m.Count() == 1 {
 		return 0, err
 	}
 	return 2 * m.priming, m.take(0, m.priming, 0)
@@ -121,17 +123,28 @@ func (m *method) take(alpha float64, rounds int, momentum float64) (err error) {
 	return m.vectors.Step(&m.step)
 }
 
+func (m *method) Measured() [][]float64 {
+	if m.Task.Measured == nil {
+		return nil
+	}
+	return append([][]float64{m.mean, m.best, seam.Scalar(&m.lowest), seam.Scalar(&m.age)}, m.Task.Measured...)
+}
+
 func (m *method) Measure(p *engine.Point) (conclusive bool, err error) {
 	if m.started {
-		if err := m.agents.Mean(m.mean, m.vectors); err != nil {
+		if err := m.Mean(m.mean, m.vectors); err != nil {
 			return false, err
 		}
 	}
 	reading, err := m.Task.Measure(m.mean, m.Tau)
-	p.Objective, p.Stationarity = reading.Objective, reading.Stationarity
+	if err != nil {
+		return false, err
+	}
 	if reading.Overshot {
 		m.age = 0
 	}
+	err = m.Agree(seam.Scalar(&m.age), seam.Scalar(&reading.Objective))
+	p.Objective, p.Stationarity = reading.Objective, reading.Stationarity
 	if reading.Objective < m.lowest {
 		m.lowest = reading.Objective
 		copy(m.best, m.mean)
