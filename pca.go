@@ -11,6 +11,7 @@ import (
 	"github.com/sonata-go/sonata/internal/engine"
 	"github.com/sonata-go/sonata/internal/linalg"
 	"github.com/sonata-go/sonata/internal/matrix"
+	"github.com/sonata-go/sonata/internal/sparsepca"
 	"github.com/sonata-go/sonata/kernel"
 	"github.com/sonata-go/sonata/prox"
 )
@@ -74,6 +75,10 @@ const (
 // With agents it runs SONATA in the full dimension; without, it takes the fastest exact route.
 // A component v of variance λ has converged when ‖Cv − λv‖ ≤ Tolerance·λ + 100·ε·λ₁
 // for the covariance C, and is beyond the rank if λ is below that second term.
+//
+// Sparse components are local maxima, found one after another, each on what the earlier ones' scores
+// leave of the data. The same test applies with Cv thresholded, and MaxIterations limits each search.
+// A Penalty that leaves a component no nonzero loading is an error, which names a λ that does not.
 func PCA(ctx context.Context, data mat.Matrix, model PCAModel, settings *Settings) (*PCAResult, error) {
 	settings = settings.orDefault()
 	view, err := newView(data)
@@ -103,7 +108,7 @@ func PCA(ctx context.Context, data mat.Matrix, model PCAModel, settings *Setting
 	if problem.Components, err = model.count(ctx, agents, problem); err != nil {
 		return nil, err
 	}
-	pairs, err := agents.Eigen(ctx, problem, settings.limits())
+	pairs, err := sparsepca.Solve(ctx, agents, sparsepca.Problem{Eigenproblem: problem, Nonzeros: model.Nonzeros, Penalty: model.Penalty}, settings.limits())
 	if err != nil {
 		return nil, err
 	}
