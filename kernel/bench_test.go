@@ -19,16 +19,30 @@ func randomMatrix(rows, cols, stride int) Matrix {
 
 func packed(rows, cols int) Matrix { return randomMatrix(rows, cols, cols) }
 
-const peakRounds = 1 << 15
+const peakRounds = 1 << 13
 
-// peakRate returns the best of a few short runs of k's probe, in flops a nanosecond.
-func peakRate(k *Backend) (best float64) {
-	for range 20 {
-		args, began := peakArgs{rounds: peakRounds}, time.Now()
-		k.peak(&args)
-		best = max(best, float64(args.flops)/float64(time.Since(began)))
+// fastest returns the nanoseconds that call takes in the best of some batches,
+// which leaves out most of what else the machine is doing.
+func fastest(batches, batch int, call func()) float64 {
+	best := math.Inf(1)
+	for range batches {
+		began := time.Now()
+		for range batch {
+			call()
+		}
+		best = min(best, float64(time.Since(began))/float64(batch))
 	}
 	return best
+}
+
+// shareOfPeak compares call with k's probe, each at its best, in alternating runs.
+func shareOfPeak(k *Backend, flops int, call func(*Backend)) float64 {
+	args, probe, kernel := peakArgs{rounds: peakRounds}, math.Inf(1), math.Inf(1)
+	for began := time.Now(); time.Since(began) < 50*time.Millisecond; {
+		probe = min(probe, fastest(2, 1, func() { k.peak(&args) }))
+		kernel = min(kernel, fastest(2, 1+1e6/flops, func() { call(k) }))
+	}
+	return float64(flops) / kernel / (float64(args.flops) / probe)
 }
 
 // measure runs call on each backend. A rate in flops comes with its share of that backend's peak.
@@ -41,7 +55,7 @@ func measure(b *testing.B, name string, flops, bytes int, call func(*Backend)) {
 			perNanosecond := float64(b.N) / float64(b.Elapsed())
 			if flops > 0 {
 				b.ReportMetric(float64(flops)*perNanosecond, "GFLOP/s")
-				b.ReportMetric(100*float64(flops)*perNanosecond/peakRate(k), "%peak")
+				b.ReportMetric(100*shareOfPeak(k, flops, call), "%peak")
 			}
 			if bytes > 0 {
 				b.ReportMetric(float64(bytes)*perNanosecond, "GB/s")
@@ -75,7 +89,11 @@ func BenchmarkApply(b *testing.B) {
 		{30, 30, 512}, {30, 30, 2048}, {1, 4, 256}, {1, 128, 512},
 	}
 	measureShapes(b, shapes, func(rows, inner, cols int) func(*Backend) {
-		c, x, y := packed(rows, cols), packed(rows, inner), packed(inner, cols)
+		stride := cols
+		if cols > shortRow { // a window of a wider matrix
+			stride += 12632
+		}
+		c, x, y := randomMatrix(rows, cols, stride), packed(rows, inner), randomMatrix(inner, cols, stride)
 		return func(k *Backend) { k.Apply(c, Matrix{}, x, y) }
 	})
 }
@@ -97,7 +115,7 @@ func BenchmarkGram(b *testing.B) {
 
 // BenchmarkStream multiplies a matrix that no cache holds, panel by panel, by a narrow block.
 func BenchmarkStream(b *testing.B) {
-	const rows, cols, height, width = 2048, 12625, 256, 512
+	const rows, cols, height, width = 2040, 12625, 24, 1024
 	data := packed(rows, cols)
 	for _, p := range []int{1, 16, 32} {
 		short, long := packed(height, p), packed(width, p)

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"math"
 	"math/bits"
 )
 
@@ -12,17 +13,23 @@ type product struct {
 	c, base, a, b                                []float64
 	rows, cols, inner                            int
 	cStride, baseStride, aStride, aStep, bStride int
+
+	// The block for apply to prefetch, in bytes: how far from a it starts, the
+	// length of its rows in storage, and the gap between them.
+	ahead, aheadWidth, aheadGap int
 }
 
 // Block sizes. Those that count rows are multiples of every tile's height.
 const (
 	// Where the inner index runs along the rows of the large operand, a block of
 	// it stays in the second-level cache.
-	alongRows, alongInner = 96, 512
+	alongRows, alongInner = 48, 512
 	// Where it runs across long rows, a block takes few of them, so that the
 	// prefetcher and the TLB can follow each.
 	acrossRows, acrossInner = 528, 32
 	shortRow                = 64
+	// An a of this many elements is likely to be in cache, and so is the next.
+	smallBlock = 4096
 )
 
 // Apply sets c = base + a·b. The base is a zero Matrix for none, and may be c itself.
@@ -76,6 +83,10 @@ func (k *Backend) multiply(p *product) {
 		height, depth = acrossRows, acrossInner
 	}
 	if p.rows <= height && p.inner <= depth {
+		p.aheadWidth = math.MaxInt32 // a small a prefetches itself, which costs least
+		if p.rows*p.inner > smallBlock {
+			p.lookAhead(p.beyond())
+		}
 		k.apply(onStack(p))
 		return
 	}
@@ -87,11 +98,46 @@ func (k *Backend) multiply(p *product) {
 			block.base = p.base[i*p.baseStride:]
 		}
 		for l := 0; l < p.inner; l += depth {
-			block.inner, block.a, block.b = min(depth, p.inner-l), p.a[i*p.aStride+l*p.aStep:], p.b[l*p.bStride:]
+			first := i*p.aStride + l*p.aStep
+			block.inner, block.a, block.b = min(depth, p.inner-l), p.a[first:], p.b[l*p.bStride:]
+			switch {
+			case l+depth < p.inner:
+				block.lookAhead(depth * p.aStep)
+			case i+height < p.rows:
+				block.lookAhead((i+height)*p.aStride - first)
+			default:
+				block.lookAhead(p.beyond() - first)
+			}
 			k.apply(onStack(&block))
 			block.base, block.baseStride = block.c, p.cStride
 		}
 	}
+}
+
+// storage returns the length of a's rows as they are stored, and their stride.
+func (p *product) storage() (width, stride int) {
+	if p.aStep == 1 {
+		return p.inner, p.aStride
+	}
+	return p.rows, p.aStep
+}
+
+// beyond guesses where the caller's next a starts: to the right of a window,
+// or after a matrix without gaps. A wrong guess costs only a wasted prefetch.
+func (p *product) beyond() int {
+	if width, stride := p.storage(); width < stride {
+		return width
+	}
+	return p.rows * p.inner
+}
+
+// lookAhead aims the prefetch at a block of a's shape, offset elements after it.
+func (p *product) lookAhead(offset int) {
+	width, stride := p.storage()
+	if stride <= max(width, shortRow) { // as good as one long row
+		width, stride = p.rows*p.inner, p.rows*p.inner
+	}
+	p.ahead, p.aheadWidth, p.aheadGap = 8*offset, 8*width, 8*(stride-width)
 }
 
 // Gram adds a·bᵀ to c.

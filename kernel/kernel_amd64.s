@@ -22,28 +22,28 @@ TEXT ·applyAVX2(SB), NOSPLIT, $0-8
 	MOVQ $+0, CX
 
 next:
-	MOVQ    product_cols+0(AX), R8
-	SUBQ    CX, R8
-	CMPQ    R8, $+1
+	MOVQ    product_cols+0(AX), R10
+	SUBQ    CX, R10
+	CMPQ    R10, $+1
 	JLT     done_2
-	CMPQ    R8, $+32
+	CMPQ    R10, $+32
 	JLT     after_8_vectors
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	VMOVUPD 64(R8), Y2
-	VMOVUPD 96(R8), Y3
-	VMOVUPD 128(R8), Y4
-	VMOVUPD 160(R8), Y5
-	VMOVUPD 192(R8), Y6
-	VMOVUPD 224(R8), Y7
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
+	VMOVUPD 64(R10), Y2
+	VMOVUPD 96(R10), Y3
+	VMOVUPD 128(R10), Y4
+	VMOVUPD 160(R10), Y5
+	VMOVUPD 192(R10), Y6
+	VMOVUPD 224(R10), Y7
 	JMP     started
 
 no_base:
@@ -57,68 +57,68 @@ no_base:
 	VXORPD X7, X7, X7
 
 started:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x8:
-	VBROADCASTSD (R8), Y8
-	VMOVUPD      (R9), Y9
+	VBROADCASTSD (R10), Y8
+	VMOVUPD      (R11), Y9
 	VFMADD231PD  Y8, Y9, Y0
-	VMOVUPD      32(R9), Y9
+	VMOVUPD      32(R11), Y9
 	VFMADD231PD  Y8, Y9, Y1
-	VMOVUPD      64(R9), Y9
+	VMOVUPD      64(R11), Y9
 	VFMADD231PD  Y8, Y9, Y2
-	VMOVUPD      96(R9), Y9
+	VMOVUPD      96(R11), Y9
 	VFMADD231PD  Y8, Y9, Y3
-	VMOVUPD      128(R9), Y9
+	VMOVUPD      128(R11), Y9
 	VFMADD231PD  Y8, Y9, Y4
-	VMOVUPD      160(R9), Y9
+	VMOVUPD      160(R11), Y9
 	VFMADD231PD  Y8, Y9, Y5
-	VMOVUPD      192(R9), Y9
+	VMOVUPD      192(R11), Y9
 	VFMADD231PD  Y8, Y9, Y6
-	VMOVUPD      224(R9), Y9
+	VMOVUPD      224(R11), Y9
 	VFMADD231PD  Y8, Y9, Y7
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x8
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	VMOVUPD      Y2, 64(R8)
-	VMOVUPD      Y3, 96(R8)
-	VMOVUPD      Y4, 128(R8)
-	VMOVUPD      Y5, 160(R8)
-	VMOVUPD      Y6, 192(R8)
-	VMOVUPD      Y7, 224(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
+	VMOVUPD      Y2, 64(R10)
+	VMOVUPD      Y3, 96(R10)
+	VMOVUPD      Y4, 128(R10)
+	VMOVUPD      Y5, 160(R10)
+	VMOVUPD      Y6, 192(R10)
+	VMOVUPD      Y7, 224(R10)
 	ADDQ         $+32, CX
 	JMP          next
 
 after_8_vectors:
-	CMPQ    R8, $+16
+	CMPQ    R10, $+16
 	JLT     after_4_vectors
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_2
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	VMOVUPD 64(R8), Y2
-	VMOVUPD 96(R8), Y3
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
+	VMOVUPD 64(R10), Y2
+	VMOVUPD 96(R10), Y3
 	JMP     started_2
 
 no_base_2:
@@ -128,54 +128,54 @@ no_base_2:
 	VXORPD X3, X3, X3
 
 started_2:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x4:
-	VBROADCASTSD (R8), Y4
-	VMOVUPD      (R9), Y5
+	VBROADCASTSD (R10), Y4
+	VMOVUPD      (R11), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VMOVUPD      32(R9), Y5
+	VMOVUPD      32(R11), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VMOVUPD      64(R9), Y5
+	VMOVUPD      64(R11), Y5
 	VFMADD231PD  Y4, Y5, Y2
-	VMOVUPD      96(R9), Y5
+	VMOVUPD      96(R11), Y5
 	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	VMOVUPD      Y2, 64(R8)
-	VMOVUPD      Y3, 96(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
+	VMOVUPD      Y2, 64(R10)
+	VMOVUPD      Y3, 96(R10)
 	ADDQ         $+16, CX
 	JMP          next
 
 after_4_vectors:
-	CMPQ    R8, $+8
+	CMPQ    R10, $+8
 	JLT     after_2_vectors
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_3
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
 	JMP     started_3
 
 no_base_3:
@@ -183,118 +183,118 @@ no_base_3:
 	VXORPD X1, X1, X1
 
 started_3:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x2:
-	VBROADCASTSD (R8), Y2
-	VMOVUPD      (R9), Y3
+	VBROADCASTSD (R10), Y2
+	VMOVUPD      (R11), Y3
 	VFMADD231PD  Y2, Y3, Y0
-	VMOVUPD      32(R9), Y3
+	VMOVUPD      32(R11), Y3
 	VFMADD231PD  Y2, Y3, Y1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
 	ADDQ         $+8, CX
 	JMP          next
 
 after_2_vectors:
-	CMPQ    R8, $+4
+	CMPQ    R10, $+4
 	JLT     after_1_vectors
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_4
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	VMOVUPD (R10), Y0
 	JMP     started_4
 
 no_base_4:
 	VXORPD X0, X0, X0
 
 started_4:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1:
-	VMOVUPD      (R9), Y1
-	VBROADCASTSD (R8), Y2
+	VMOVUPD      (R11), Y1
+	VBROADCASTSD (R10), Y2
 	VFMADD231PD  Y1, Y2, Y0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Y0, (R10)
 	ADDQ         $+4, CX
 	JMP          next
 
 after_1_vectors:
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
 	JEQ    no_base_5
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	VMOVSD (R8), X0
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	VMOVSD (R10), X0
 	JMP    started_5
 
 no_base_5:
 	VXORPD X0, X0, X0
 
 started_5:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1_2:
-	VMOVSD       (R9), X1
-	VBROADCASTSD (R8), Y2
+	VMOVSD       (R11), X1
+	VBROADCASTSD (R10), Y2
 	VFMADD231PD  Y1, Y2, Y0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVSD       X0, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVSD       X0, (R10)
 	ADDQ         $+1, CX
 	JMP          next
 
@@ -305,46 +305,52 @@ many_rows:
 	MOVQ $+0, CX
 
 next_2:
-	MOVQ product_cols+0(AX), R8
-	SUBQ CX, R8
-	CMPQ R8, $+1
+	MOVQ product_cols+0(AX), R10
+	SUBQ CX, R10
+	CMPQ R10, $+1
 	JLT  done_3
-	CMPQ R8, $+12
-	JLT  after_3_vectors
+	CMPQ R10, $+8
+	JLT  after_2_vectors_2
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, BX
 
 next_3:
-	MOVQ    product_rows+0(AX), R8
-	SUBQ    BX, R8
-	CMPQ    R8, $+1
+	MOVQ    product_rows+0(AX), R10
+	SUBQ    BX, R10
+	CMPQ    R10, $+1
 	JLT     done_4
-	CMPQ    R8, $+4
-	JLT     after_4_rows
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+	CMPQ    R10, $+6
+	JLT     after_6_rows
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_6
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	VMOVUPD 64(R8), Y2
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y3
-	VMOVUPD 32(R8), Y4
-	VMOVUPD 64(R8), Y5
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y6
-	VMOVUPD 32(R8), Y7
-	VMOVUPD 64(R8), Y8
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y9
-	VMOVUPD 32(R8), Y10
-	VMOVUPD 64(R8), Y11
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	MOVQ    product_baseStride+0(AX), R11
+	SHLQ    $0x03, R11
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y2
+	VMOVUPD 32(R10), Y3
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y4
+	VMOVUPD 32(R10), Y5
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y6
+	VMOVUPD 32(R10), Y7
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y8
+	VMOVUPD 32(R10), Y9
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y10
+	VMOVUPD 32(R10), Y11
 	JMP     started_6
 
 no_base_6:
@@ -362,92 +368,104 @@ no_base_6:
 	VXORPD X11, X11, X11
 
 started_6:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_6x2
+
+next_row:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
-tile_4x3:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Y12
-	VMOVUPD      32(R10), Y13
-	VMOVUPD      64(R10), Y14
-	VBROADCASTSD (R8), Y15
-	VFMADD231PD  Y12, Y15, Y0
-	VFMADD231PD  Y13, Y15, Y1
-	VFMADD231PD  Y14, Y15, Y2
-	VBROADCASTSD (R8)(DX*1), Y15
-	VFMADD231PD  Y12, Y15, Y3
-	VFMADD231PD  Y13, Y15, Y4
-	VFMADD231PD  Y14, Y15, Y5
-	VBROADCASTSD (R8)(DX*2), Y15
-	VFMADD231PD  Y12, Y15, Y6
-	VFMADD231PD  Y13, Y15, Y7
-	VFMADD231PD  Y14, Y15, Y8
-	VBROADCASTSD (R9), Y15
-	VFMADD231PD  Y12, Y15, Y9
-	VFMADD231PD  Y13, Y15, Y10
-	VFMADD231PD  Y14, Y15, Y11
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNE          tile_4x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	VMOVUPD      Y2, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y3, (R8)
-	VMOVUPD      Y4, 32(R8)
-	VMOVUPD      Y5, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y6, (R8)
-	VMOVUPD      Y7, 32(R8)
-	VMOVUPD      Y8, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y9, (R8)
-	VMOVUPD      Y10, 32(R8)
-	VMOVUPD      Y11, 64(R8)
-	ADDQ         $+4, BX
+tile_6x2:
+	CMPQ         R8, R9
+	JGE          next_row
+	PREFETCHT1   (R8)
+	ADDQ         $+48, R8
+	VMOVUPD      (R12), Y12
+	VMOVUPD      32(R12), Y13
+	VBROADCASTSD (R10), Y14
+	VFMADD231PD  Y12, Y14, Y0
+	VFMADD231PD  Y13, Y14, Y1
+	VBROADCASTSD (R10)(DX*1), Y14
+	VFMADD231PD  Y12, Y14, Y2
+	VFMADD231PD  Y13, Y14, Y3
+	VBROADCASTSD (R10)(DX*2), Y14
+	VFMADD231PD  Y12, Y14, Y4
+	VFMADD231PD  Y13, Y14, Y5
+	VBROADCASTSD (R11), Y14
+	VFMADD231PD  Y12, Y14, Y6
+	VFMADD231PD  Y13, Y14, Y7
+	VBROADCASTSD (R11)(DX*1), Y14
+	VFMADD231PD  Y12, Y14, Y8
+	VFMADD231PD  Y13, Y14, Y9
+	VBROADCASTSD (R11)(DX*2), Y14
+	VFMADD231PD  Y12, Y14, Y10
+	VFMADD231PD  Y13, Y14, Y11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
+	JNE          tile_6x2
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y2, (R10)
+	VMOVUPD      Y3, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y4, (R10)
+	VMOVUPD      Y5, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y6, (R10)
+	VMOVUPD      Y7, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y8, (R10)
+	VMOVUPD      Y9, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
+	ADDQ         $+6, BX
 	JMP          next_3
 
-after_4_rows:
-	CMPQ    R8, $+2
-	JLT     after_2_rows
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+after_6_rows:
+	CMPQ    R10, $+4
+	JLT     after_4_rows
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_7
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	VMOVUPD 64(R8), Y2
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y3
-	VMOVUPD 32(R8), Y4
-	VMOVUPD 64(R8), Y5
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	MOVQ    product_baseStride+0(AX), R11
+	SHLQ    $0x03, R11
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y2
+	VMOVUPD 32(R10), Y3
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y4
+	VMOVUPD 32(R10), Y5
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y6
+	VMOVUPD 32(R10), Y7
 	JMP     started_7
 
 no_base_7:
@@ -457,255 +475,228 @@ no_base_7:
 	VXORPD X3, X3, X3
 	VXORPD X4, X4, X4
 	VXORPD X5, X5, X5
+	VXORPD X6, X6, X6
+	VXORPD X7, X7, X7
 
 started_7:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x2
+
+next_row_2:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
-tile_2x3:
-	VBROADCASTSD (R8), Y6
-	VBROADCASTSD (R8)(DX*1), Y7
-	VMOVUPD      (R9), Y8
-	VFMADD231PD  Y6, Y8, Y0
-	VFMADD231PD  Y7, Y8, Y3
-	VMOVUPD      32(R9), Y8
-	VFMADD231PD  Y6, Y8, Y1
-	VFMADD231PD  Y7, Y8, Y4
-	VMOVUPD      64(R9), Y8
-	VFMADD231PD  Y6, Y8, Y2
-	VFMADD231PD  Y7, Y8, Y5
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
-	JNE          tile_2x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	VMOVUPD      Y2, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y3, (R8)
-	VMOVUPD      Y4, 32(R8)
-	VMOVUPD      Y5, 64(R8)
-	ADDQ         $+2, BX
+tile_4x2:
+	CMPQ         R8, R9
+	JGE          next_row_2
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVUPD      (R12), Y8
+	VMOVUPD      32(R12), Y9
+	VBROADCASTSD (R10), Y10
+	VFMADD231PD  Y8, Y10, Y0
+	VFMADD231PD  Y9, Y10, Y1
+	VBROADCASTSD (R10)(DX*1), Y10
+	VFMADD231PD  Y8, Y10, Y2
+	VFMADD231PD  Y9, Y10, Y3
+	VBROADCASTSD (R10)(DX*2), Y10
+	VFMADD231PD  Y8, Y10, Y4
+	VFMADD231PD  Y9, Y10, Y5
+	VBROADCASTSD (R11), Y10
+	VFMADD231PD  Y8, Y10, Y6
+	VFMADD231PD  Y9, Y10, Y7
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
+	JNE          tile_4x2
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y2, (R10)
+	VMOVUPD      Y3, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y4, (R10)
+	VMOVUPD      Y5, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y6, (R10)
+	VMOVUPD      Y7, 32(R10)
+	ADDQ         $+4, BX
 	JMP          next_3
 
-after_2_rows:
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+after_4_rows:
+	CMPQ    R10, $+2
+	JLT     after_2_rows
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_8
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	VMOVUPD 64(R8), Y2
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	MOVQ    product_baseStride+0(AX), R11
+	SHLQ    $0x03, R11
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y2
+	VMOVUPD 32(R10), Y3
 	JMP     started_8
 
 no_base_8:
 	VXORPD X0, X0, X0
 	VXORPD X1, X1, X1
 	VXORPD X2, X2, X2
+	VXORPD X3, X3, X3
 
 started_8:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
-tile_1x3:
-	VBROADCASTSD (R8), Y3
-	VMOVUPD      (R9), Y4
-	VFMADD231PD  Y3, Y4, Y0
-	VMOVUPD      32(R9), Y4
-	VFMADD231PD  Y3, Y4, Y1
-	VMOVUPD      64(R9), Y4
-	VFMADD231PD  Y3, Y4, Y2
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
-	JNE          tile_1x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	VMOVUPD      Y2, 64(R8)
-	ADDQ         $+1, BX
+tile_2x2:
+	VMOVUPD      (R11), Y4
+	VMOVUPD      32(R11), Y5
+	VBROADCASTSD (R10), Y6
+	VFMADD231PD  Y4, Y6, Y0
+	VFMADD231PD  Y5, Y6, Y1
+	VBROADCASTSD (R10)(DX*1), Y6
+	VFMADD231PD  Y4, Y6, Y2
+	VFMADD231PD  Y5, Y6, Y3
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
+	JNE          tile_2x2
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y2, (R10)
+	VMOVUPD      Y3, 32(R10)
+	ADDQ         $+2, BX
 	JMP          next_3
 
-done_4:
-	ADDQ $+12, CX
-	JMP  next_2
-
-after_3_vectors:
-	CMPQ R8, $+8
-	JLT  after_2_vectors_2
-	MOVQ $+0, BX
-
-next_4:
-	MOVQ    product_rows+0(AX), R8
-	SUBQ    BX, R8
-	CMPQ    R8, $+1
-	JLT     done_5
-	CMPQ    R8, $+6
-	JLT     after_6_rows
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+after_2_rows:
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_9
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y2
-	VMOVUPD 32(R8), Y3
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y4
-	VMOVUPD 32(R8), Y5
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y6
-	VMOVUPD 32(R8), Y7
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y8
-	VMOVUPD 32(R8), Y9
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y10
-	VMOVUPD 32(R8), Y11
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	VMOVUPD (R10), Y0
+	VMOVUPD 32(R10), Y1
 	JMP     started_9
 
 no_base_9:
 	VXORPD X0, X0, X0
 	VXORPD X1, X1, X1
-	VXORPD X2, X2, X2
-	VXORPD X3, X3, X3
-	VXORPD X4, X4, X4
-	VXORPD X5, X5, X5
-	VXORPD X6, X6, X6
-	VXORPD X7, X7, X7
-	VXORPD X8, X8, X8
-	VXORPD X9, X9, X9
-	VXORPD X10, X10, X10
-	VXORPD X11, X11, X11
 
 started_9:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
-tile_6x2:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Y12
-	VMOVUPD      32(R10), Y13
-	VBROADCASTSD (R8), Y14
-	VFMADD231PD  Y12, Y14, Y0
-	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (R8)(DX*1), Y14
-	VFMADD231PD  Y12, Y14, Y2
-	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (R8)(DX*2), Y14
-	VFMADD231PD  Y12, Y14, Y4
-	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD (R9), Y14
-	VFMADD231PD  Y12, Y14, Y6
-	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD (R9)(DX*1), Y14
-	VFMADD231PD  Y12, Y14, Y8
-	VFMADD231PD  Y13, Y14, Y9
-	VBROADCASTSD (R9)(DX*2), Y14
-	VFMADD231PD  Y12, Y14, Y10
-	VFMADD231PD  Y13, Y14, Y11
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNE          tile_6x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y2, (R8)
-	VMOVUPD      Y3, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y4, (R8)
-	VMOVUPD      Y5, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y6, (R8)
-	VMOVUPD      Y7, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y8, (R8)
-	VMOVUPD      Y9, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y10, (R8)
-	VMOVUPD      Y11, 32(R8)
-	ADDQ         $+6, BX
-	JMP          next_4
+tile_1x2_2:
+	VBROADCASTSD (R10), Y2
+	VMOVUPD      (R11), Y3
+	VFMADD231PD  Y2, Y3, Y0
+	VMOVUPD      32(R11), Y3
+	VFMADD231PD  Y2, Y3, Y1
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
+	JNE          tile_1x2_2
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Y0, (R10)
+	VMOVUPD      Y1, 32(R10)
+	ADDQ         $+1, BX
+	JMP          next_3
 
-after_6_rows:
-	CMPQ    R8, $+4
-	JLT     after_4_rows_2
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+done_4:
+	ADDQ $+8, CX
+	JMP  next_2
+
+after_2_vectors_2:
+	CMPQ R10, $+4
+	JLT  after_1_vectors_2
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	MOVQ $+0, BX
+
+next_4:
+	MOVQ    product_rows+0(AX), R10
+	SUBQ    BX, R10
+	CMPQ    R10, $+1
+	JLT     done_5
+	CMPQ    R10, $+8
+	JLT     after_8_rows
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_10
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y2
-	VMOVUPD 32(R8), Y3
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y4
-	VMOVUPD 32(R8), Y5
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y6
-	VMOVUPD 32(R8), Y7
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	MOVQ    product_baseStride+0(AX), R11
+	SHLQ    $0x03, R11
+	VMOVUPD (R10), Y0
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y1
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y2
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y3
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y4
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y5
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y6
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y7
 	JMP     started_10
 
 no_base_10:
@@ -719,81 +710,98 @@ no_base_10:
 	VXORPD X7, X7, X7
 
 started_10:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	LEAQ  (R11)(DX*2), R12
+	ADDQ  DX, R12
+	MOVQ  product_b+0(AX), R13
+	LEAQ  (R13)(CX*8), R13
+	MOVQ  product_inner+0(AX), R15
+	JMP   tile_8x1
+
+next_row_3:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
-tile_4x2:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Y8
-	VMOVUPD      32(R10), Y9
-	VBROADCASTSD (R8), Y10
-	VFMADD231PD  Y8, Y10, Y0
-	VFMADD231PD  Y9, Y10, Y1
-	VBROADCASTSD (R8)(DX*1), Y10
-	VFMADD231PD  Y8, Y10, Y2
-	VFMADD231PD  Y9, Y10, Y3
-	VBROADCASTSD (R8)(DX*2), Y10
-	VFMADD231PD  Y8, Y10, Y4
-	VFMADD231PD  Y9, Y10, Y5
-	VBROADCASTSD (R9), Y10
-	VFMADD231PD  Y8, Y10, Y6
-	VFMADD231PD  Y9, Y10, Y7
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNE          tile_4x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y2, (R8)
-	VMOVUPD      Y3, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y4, (R8)
-	VMOVUPD      Y5, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y6, (R8)
-	VMOVUPD      Y7, 32(R8)
-	ADDQ         $+4, BX
+tile_8x1:
+	CMPQ         R8, R9
+	JGE          next_row_3
+	PREFETCHT1   (R8)
+	ADDQ         $+64, R8
+	VMOVUPD      (R13), Y8
+	VBROADCASTSD (R10), Y9
+	VFMADD231PD  Y8, Y9, Y0
+	VBROADCASTSD (R10)(DX*1), Y9
+	VFMADD231PD  Y8, Y9, Y1
+	VBROADCASTSD (R10)(DX*2), Y9
+	VFMADD231PD  Y8, Y9, Y2
+	VBROADCASTSD (R11), Y9
+	VFMADD231PD  Y8, Y9, Y3
+	VBROADCASTSD (R11)(DX*1), Y9
+	VFMADD231PD  Y8, Y9, Y4
+	VBROADCASTSD (R11)(DX*2), Y9
+	VFMADD231PD  Y8, Y9, Y5
+	VBROADCASTSD (R12), Y9
+	VFMADD231PD  Y8, Y9, Y6
+	VBROADCASTSD (R12)(DX*1), Y9
+	VFMADD231PD  Y8, Y9, Y7
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         SI, R12
+	ADDQ         DI, R13
+	DECQ         R15
+	JNE          tile_8x1
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Y0, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y2, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y3, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y4, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y5, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y6, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y7, (R10)
+	ADDQ         $+8, BX
 	JMP          next_4
 
-after_4_rows_2:
-	CMPQ    R8, $+2
-	JLT     after_2_rows_2
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+after_8_rows:
+	CMPQ    R10, $+4
+	JLT     after_4_rows_2
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_11
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y2
-	VMOVUPD 32(R8), Y3
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	MOVQ    product_baseStride+0(AX), R11
+	SHLQ    $0x03, R11
+	VMOVUPD (R10), Y0
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y1
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y2
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y3
 	JMP     started_11
 
 no_base_11:
@@ -803,54 +811,75 @@ no_base_11:
 	VXORPD X3, X3, X3
 
 started_11:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x1
+
+next_row_4:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
-tile_2x2:
-	VMOVUPD      (R9), Y4
-	VMOVUPD      32(R9), Y5
-	VBROADCASTSD (R8), Y6
-	VFMADD231PD  Y4, Y6, Y0
-	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD (R8)(DX*1), Y6
-	VFMADD231PD  Y4, Y6, Y2
-	VFMADD231PD  Y5, Y6, Y3
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
-	JNE          tile_2x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y2, (R8)
-	VMOVUPD      Y3, 32(R8)
-	ADDQ         $+2, BX
+tile_4x1:
+	CMPQ         R8, R9
+	JGE          next_row_4
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVUPD      (R12), Y4
+	VBROADCASTSD (R10), Y5
+	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (R10)(DX*1), Y5
+	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (R10)(DX*2), Y5
+	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD (R11), Y5
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
+	JNE          tile_4x1
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Y0, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y2, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y3, (R10)
+	ADDQ         $+4, BX
 	JMP          next_4
 
-after_2_rows_2:
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
+after_4_rows_2:
+	CMPQ    R10, $+2
+	JLT     after_2_rows_2
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
 	JEQ     no_base_12
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	MOVQ    product_baseStride+0(AX), R11
+	SHLQ    $0x03, R11
+	VMOVUPD (R10), Y0
+	ADDQ    R11, R10
+	VMOVUPD (R10), Y1
 	JMP     started_12
 
 no_base_12:
@@ -858,624 +887,388 @@ no_base_12:
 	VXORPD X1, X1, X1
 
 started_12:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
-	PCALIGN $+16
-
-tile_1x2_2:
-	VBROADCASTSD (R8), Y2
-	VMOVUPD      (R9), Y3
-	VFMADD231PD  Y2, Y3, Y0
-	VMOVUPD      32(R9), Y3
-	VFMADD231PD  Y2, Y3, Y1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
-	JNE          tile_1x2_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
-	VMOVUPD      Y1, 32(R8)
-	ADDQ         $+1, BX
-	JMP          next_4
-
-done_5:
-	ADDQ $+8, CX
-	JMP  next_2
-
-after_2_vectors_2:
-	CMPQ R8, $+4
-	JLT  after_1_vectors_2
-	MOVQ $+0, BX
-
-next_5:
-	MOVQ    product_rows+0(AX), R8
-	SUBQ    BX, R8
-	CMPQ    R8, $+1
-	JLT     done_6
-	CMPQ    R8, $+8
-	JLT     after_8_rows
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
-	JEQ     no_base_13
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y1
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y2
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y3
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y4
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y5
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y6
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y7
-	JMP     started_13
-
-no_base_13:
-	VXORPD X0, X0, X0
-	VXORPD X1, X1, X1
-	VXORPD X2, X2, X2
-	VXORPD X3, X3, X3
-	VXORPD X4, X4, X4
-	VXORPD X5, X5, X5
-	VXORPD X6, X6, X6
-	VXORPD X7, X7, X7
-
-started_13:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	LEAQ    (R9)(DX*2), R10
-	ADDQ    DX, R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
 	MOVQ    product_b+0(AX), R11
 	LEAQ    (R11)(CX*8), R11
 	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
-tile_8x1:
-	MOVQ         R12, R13
-	ANDQ         $+7, R13
-	ADDQ         $+8, R13
-	IMULQ        DX, R13
-	PREFETCHT0   (R8)(R13*1)
-	VMOVUPD      (R11), Y8
-	VBROADCASTSD (R8), Y9
-	VFMADD231PD  Y8, Y9, Y0
-	VBROADCASTSD (R8)(DX*1), Y9
-	VFMADD231PD  Y8, Y9, Y1
-	VBROADCASTSD (R8)(DX*2), Y9
-	VFMADD231PD  Y8, Y9, Y2
-	VBROADCASTSD (R9), Y9
-	VFMADD231PD  Y8, Y9, Y3
-	VBROADCASTSD (R9)(DX*1), Y9
-	VFMADD231PD  Y8, Y9, Y4
-	VBROADCASTSD (R9)(DX*2), Y9
-	VFMADD231PD  Y8, Y9, Y5
-	VBROADCASTSD (R10), Y9
-	VFMADD231PD  Y8, Y9, Y6
-	VBROADCASTSD (R10)(DX*1), Y9
-	VFMADD231PD  Y8, Y9, Y7
-	ADDQ         SI, R8
-	ADDQ         SI, R9
+tile_2x1:
+	VMOVUPD      (R11), Y2
+	VBROADCASTSD (R10), Y3
+	VFMADD231PD  Y2, Y3, Y0
+	VBROADCASTSD (R10)(DX*1), Y3
+	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         SI, R10
 	ADDQ         DI, R11
 	DECQ         R12
-	JNE          tile_8x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y2, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y3, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y4, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y5, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y6, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y7, (R8)
-	ADDQ         $+8, BX
-	JMP          next_5
+	JNE          tile_2x1
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Y0, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Y1, (R10)
+	ADDQ         $+2, BX
+	JMP          next_4
 
-after_8_rows:
-	CMPQ    R8, $+4
-	JLT     after_4_rows_3
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
-	JEQ     no_base_14
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y1
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y2
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y3
-	JMP     started_14
+after_2_rows_2:
+	MOVQ    product_base+0(AX), R10
+	CMPQ    R10, $+0
+	JEQ     no_base_13
+	MOVQ    product_baseStride+0(AX), R10
+	IMULQ   BX, R10
+	ADDQ    CX, R10
+	MOVQ    product_base+0(AX), R11
+	LEAQ    (R11)(R10*8), R10
+	VMOVUPD (R10), Y0
+	JMP     started_13
+
+no_base_13:
+	VXORPD X0, X0, X0
+
+started_13:
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
+	PCALIGN $+16
+
+tile_1x1_3:
+	VMOVUPD      (R11), Y1
+	VBROADCASTSD (R10), Y2
+	VFMADD231PD  Y1, Y2, Y0
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
+	JNE          tile_1x1_3
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Y0, (R10)
+	ADDQ         $+1, BX
+	JMP          next_4
+
+done_5:
+	ADDQ $+4, CX
+	JMP  next_2
+
+after_1_vectors_2:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	MOVQ $+0, BX
+
+next_5:
+	MOVQ   product_rows+0(AX), R10
+	SUBQ   BX, R10
+	CMPQ   R10, $+1
+	JLT    done_6
+	CMPQ   R10, $+8
+	JLT    after_8_rows_2
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
+	JEQ    no_base_14
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	MOVQ   product_baseStride+0(AX), R11
+	SHLQ   $0x03, R11
+	VMOVSD (R10), X0
+	ADDQ   R11, R10
+	VMOVSD (R10), X1
+	ADDQ   R11, R10
+	VMOVSD (R10), X2
+	ADDQ   R11, R10
+	VMOVSD (R10), X3
+	ADDQ   R11, R10
+	VMOVSD (R10), X4
+	ADDQ   R11, R10
+	VMOVSD (R10), X5
+	ADDQ   R11, R10
+	VMOVSD (R10), X6
+	ADDQ   R11, R10
+	VMOVSD (R10), X7
+	JMP    started_14
 
 no_base_14:
 	VXORPD X0, X0, X0
 	VXORPD X1, X1, X1
 	VXORPD X2, X2, X2
 	VXORPD X3, X3, X3
-
-started_14:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
-	PCALIGN $+16
-
-tile_4x1:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R8), Y5
-	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (R8)(DX*1), Y5
-	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (R8)(DX*2), Y5
-	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD (R9), Y5
-	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNE          tile_4x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y2, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y3, (R8)
-	ADDQ         $+4, BX
-	JMP          next_5
-
-after_4_rows_3:
-	CMPQ    R8, $+2
-	JLT     after_2_rows_3
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
-	JEQ     no_base_15
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	MOVQ    product_baseStride+0(AX), R9
-	SHLQ    $0x03, R9
-	VMOVUPD (R8), Y0
-	ADDQ    R9, R8
-	VMOVUPD (R8), Y1
-	JMP     started_15
-
-no_base_15:
-	VXORPD X0, X0, X0
-	VXORPD X1, X1, X1
-
-started_15:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
-	PCALIGN $+16
-
-tile_2x1:
-	VMOVUPD      (R9), Y2
-	VBROADCASTSD (R8), Y3
-	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD (R8)(DX*1), Y3
-	VFMADD231PD  Y2, Y3, Y1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
-	JNE          tile_2x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Y0, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Y1, (R8)
-	ADDQ         $+2, BX
-	JMP          next_5
-
-after_2_rows_3:
-	MOVQ    product_base+0(AX), R8
-	CMPQ    R8, $+0
-	JEQ     no_base_16
-	MOVQ    product_baseStride+0(AX), R8
-	IMULQ   BX, R8
-	ADDQ    CX, R8
-	MOVQ    product_base+0(AX), R9
-	LEAQ    (R9)(R8*8), R8
-	VMOVUPD (R8), Y0
-	JMP     started_16
-
-no_base_16:
-	VXORPD X0, X0, X0
-
-started_16:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
-	PCALIGN $+16
-
-tile_1x1_3:
-	VMOVUPD      (R9), Y1
-	VBROADCASTSD (R8), Y2
-	VFMADD231PD  Y1, Y2, Y0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
-	JNE          tile_1x1_3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Y0, (R8)
-	ADDQ         $+1, BX
-	JMP          next_5
-
-done_6:
-	ADDQ $+4, CX
-	JMP  next_2
-
-after_1_vectors_2:
-	MOVQ $+0, BX
-
-next_6:
-	MOVQ   product_rows+0(AX), R8
-	SUBQ   BX, R8
-	CMPQ   R8, $+1
-	JLT    done_7
-	CMPQ   R8, $+8
-	JLT    after_8_rows_2
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
-	JEQ    no_base_17
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	MOVQ   product_baseStride+0(AX), R9
-	SHLQ   $0x03, R9
-	VMOVSD (R8), X0
-	ADDQ   R9, R8
-	VMOVSD (R8), X1
-	ADDQ   R9, R8
-	VMOVSD (R8), X2
-	ADDQ   R9, R8
-	VMOVSD (R8), X3
-	ADDQ   R9, R8
-	VMOVSD (R8), X4
-	ADDQ   R9, R8
-	VMOVSD (R8), X5
-	ADDQ   R9, R8
-	VMOVSD (R8), X6
-	ADDQ   R9, R8
-	VMOVSD (R8), X7
-	JMP    started_17
-
-no_base_17:
-	VXORPD X0, X0, X0
-	VXORPD X1, X1, X1
-	VXORPD X2, X2, X2
-	VXORPD X3, X3, X3
 	VXORPD X4, X4, X4
 	VXORPD X5, X5, X5
 	VXORPD X6, X6, X6
 	VXORPD X7, X7, X7
 
-started_17:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	LEAQ    (R9)(DX*2), R10
-	ADDQ    DX, R10
-	MOVQ    product_b+0(AX), R11
-	LEAQ    (R11)(CX*8), R11
-	MOVQ    product_inner+0(AX), R12
+started_14:
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	LEAQ  (R11)(DX*2), R12
+	ADDQ  DX, R12
+	MOVQ  product_b+0(AX), R13
+	LEAQ  (R13)(CX*8), R13
+	MOVQ  product_inner+0(AX), R15
+	JMP   tile_8x1_2
+
+next_row_5:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_8x1_2:
-	MOVQ         R12, R13
-	ANDQ         $+7, R13
-	ADDQ         $+8, R13
-	IMULQ        DX, R13
-	PREFETCHT0   (R8)(R13*1)
-	VMOVSD       (R11), X8
-	VBROADCASTSD (R8), Y9
-	VFMADD231PD  Y8, Y9, Y0
-	VBROADCASTSD (R8)(DX*1), Y9
-	VFMADD231PD  Y8, Y9, Y1
-	VBROADCASTSD (R8)(DX*2), Y9
-	VFMADD231PD  Y8, Y9, Y2
-	VBROADCASTSD (R9), Y9
-	VFMADD231PD  Y8, Y9, Y3
-	VBROADCASTSD (R9)(DX*1), Y9
-	VFMADD231PD  Y8, Y9, Y4
-	VBROADCASTSD (R9)(DX*2), Y9
-	VFMADD231PD  Y8, Y9, Y5
+	CMPQ         R8, R9
+	JGE          next_row_5
+	PREFETCHT1   (R8)
+	ADDQ         $+64, R8
+	VMOVSD       (R13), X8
 	VBROADCASTSD (R10), Y9
-	VFMADD231PD  Y8, Y9, Y6
+	VFMADD231PD  Y8, Y9, Y0
 	VBROADCASTSD (R10)(DX*1), Y9
+	VFMADD231PD  Y8, Y9, Y1
+	VBROADCASTSD (R10)(DX*2), Y9
+	VFMADD231PD  Y8, Y9, Y2
+	VBROADCASTSD (R11), Y9
+	VFMADD231PD  Y8, Y9, Y3
+	VBROADCASTSD (R11)(DX*1), Y9
+	VFMADD231PD  Y8, Y9, Y4
+	VBROADCASTSD (R11)(DX*2), Y9
+	VFMADD231PD  Y8, Y9, Y5
+	VBROADCASTSD (R12), Y9
+	VFMADD231PD  Y8, Y9, Y6
+	VBROADCASTSD (R12)(DX*1), Y9
 	VFMADD231PD  Y8, Y9, Y7
-	ADDQ         SI, R8
-	ADDQ         SI, R9
 	ADDQ         SI, R10
-	ADDQ         DI, R11
-	DECQ         R12
+	ADDQ         SI, R11
+	ADDQ         SI, R12
+	ADDQ         DI, R13
+	DECQ         R15
 	JNE          tile_8x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVSD       X0, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X1, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X2, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X3, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X4, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X5, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X6, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X7, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVSD       X0, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X1, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X2, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X3, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X4, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X5, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X6, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X7, (R10)
 	ADDQ         $+8, BX
-	JMP          next_6
+	JMP          next_5
 
 after_8_rows_2:
-	CMPQ   R8, $+4
-	JLT    after_4_rows_4
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
-	JEQ    no_base_18
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	MOVQ   product_baseStride+0(AX), R9
-	SHLQ   $0x03, R9
-	VMOVSD (R8), X0
-	ADDQ   R9, R8
-	VMOVSD (R8), X1
-	ADDQ   R9, R8
-	VMOVSD (R8), X2
-	ADDQ   R9, R8
-	VMOVSD (R8), X3
-	JMP    started_18
+	CMPQ   R10, $+4
+	JLT    after_4_rows_3
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
+	JEQ    no_base_15
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	MOVQ   product_baseStride+0(AX), R11
+	SHLQ   $0x03, R11
+	VMOVSD (R10), X0
+	ADDQ   R11, R10
+	VMOVSD (R10), X1
+	ADDQ   R11, R10
+	VMOVSD (R10), X2
+	ADDQ   R11, R10
+	VMOVSD (R10), X3
+	JMP    started_15
 
-no_base_18:
+no_base_15:
 	VXORPD X0, X0, X0
 	VXORPD X1, X1, X1
 	VXORPD X2, X2, X2
 	VXORPD X3, X3, X3
 
-started_18:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+started_15:
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x1_2
+
+next_row_6:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_4x1_2:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVSD       (R10), X4
-	VBROADCASTSD (R8), Y5
+	CMPQ         R8, R9
+	JGE          next_row_6
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVSD       (R12), X4
+	VBROADCASTSD (R10), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (R8)(DX*1), Y5
+	VBROADCASTSD (R10)(DX*1), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (R8)(DX*2), Y5
+	VBROADCASTSD (R10)(DX*2), Y5
 	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD (R9), Y5
+	VBROADCASTSD (R11), Y5
 	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_4x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVSD       X0, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X1, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X2, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X3, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVSD       X0, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X1, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X2, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X3, (R10)
 	ADDQ         $+4, BX
-	JMP          next_6
+	JMP          next_5
 
-after_4_rows_4:
-	CMPQ   R8, $+2
-	JLT    after_2_rows_4
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
-	JEQ    no_base_19
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	MOVQ   product_baseStride+0(AX), R9
-	SHLQ   $0x03, R9
-	VMOVSD (R8), X0
-	ADDQ   R9, R8
-	VMOVSD (R8), X1
-	JMP    started_19
+after_4_rows_3:
+	CMPQ   R10, $+2
+	JLT    after_2_rows_3
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
+	JEQ    no_base_16
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	MOVQ   product_baseStride+0(AX), R11
+	SHLQ   $0x03, R11
+	VMOVSD (R10), X0
+	ADDQ   R11, R10
+	VMOVSD (R10), X1
+	JMP    started_16
 
-no_base_19:
+no_base_16:
 	VXORPD X0, X0, X0
 	VXORPD X1, X1, X1
 
-started_19:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+started_16:
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_2x1_2:
-	VMOVSD       (R9), X2
-	VBROADCASTSD (R8), Y3
+	VMOVSD       (R11), X2
+	VBROADCASTSD (R10), Y3
 	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD (R8)(DX*1), Y3
+	VBROADCASTSD (R10)(DX*1), Y3
 	VFMADD231PD  Y2, Y3, Y1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_2x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVSD       X0, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVSD       X0, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X1, (R10)
 	ADDQ         $+2, BX
-	JMP          next_6
+	JMP          next_5
 
-after_2_rows_4:
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
-	JEQ    no_base_20
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	VMOVSD (R8), X0
-	JMP    started_20
+after_2_rows_3:
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
+	JEQ    no_base_17
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	VMOVSD (R10), X0
+	JMP    started_17
 
-no_base_20:
+no_base_17:
 	VXORPD X0, X0, X0
 
-started_20:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+started_17:
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1_4:
-	VMOVSD       (R9), X1
-	VBROADCASTSD (R8), Y2
+	VMOVSD       (R11), X1
+	VBROADCASTSD (R10), Y2
 	VFMADD231PD  Y1, Y2, Y0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1_4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVSD       X0, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVSD       X0, (R10)
 	ADDQ         $+1, BX
-	JMP          next_6
+	JMP          next_5
 
-done_7:
+done_6:
 	ADDQ $+1, CX
 	JMP  next_2
 
@@ -5425,36 +5218,36 @@ TEXT ·applyAVX512(SB), NOSPLIT, $0-8
 	MOVQ $+0, CX
 
 next:
-	MOVQ      product_cols+0(AX), R8
-	SUBQ      CX, R8
-	CMPQ      R8, $+1
+	MOVQ      product_cols+0(AX), R10
+	SUBQ      CX, R10
+	CMPQ      R10, $+1
 	JLT       done_2
-	CMPQ      R8, $+57
+	CMPQ      R10, $+57
 	JLT       after_8_vectors
-	ADDQ      $-56, R8
+	ADDQ      $-56, R10
 	MOVQ      $+8, R14
-	CMPQ      R8, R14
-	CMOVQLT   R8, R14
-	MOVQ      $+0, R8
-	BTSQ      R14, R8
-	DECQ      R8
-	KMOVW     R8, K1
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	CMPQ      R10, R14
+	CMOVQLT   R10, R14
+	MOVQ      $+0, R10
+	BTSQ      R14, R10
+	DECQ      R10
+	KMOVW     R10, K1
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD   128(R8), Z2
-	VMOVUPD   192(R8), Z3
-	VMOVUPD   256(R8), Z4
-	VMOVUPD   320(R8), Z5
-	VMOVUPD   384(R8), Z6
-	VMOVUPD.Z 448(R8), K1, Z7
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD   128(R10), Z2
+	VMOVUPD   192(R10), Z3
+	VMOVUPD   256(R10), Z4
+	VMOVUPD   320(R10), Z5
+	VMOVUPD   384(R10), Z6
+	VMOVUPD.Z 448(R10), K1, Z7
 	JMP       started
 
 no_base:
@@ -5468,76 +5261,76 @@ no_base:
 	VXORPD X7, X7, X7
 
 started:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x8:
-	VBROADCASTSD (R8), Z8
-	VMOVUPD      (R9), Z9
+	VBROADCASTSD (R10), Z8
+	VMOVUPD      (R11), Z9
 	VFMADD231PD  Z8, Z9, Z0
-	VMOVUPD      64(R9), Z9
+	VMOVUPD      64(R11), Z9
 	VFMADD231PD  Z8, Z9, Z1
-	VMOVUPD      128(R9), Z9
+	VMOVUPD      128(R11), Z9
 	VFMADD231PD  Z8, Z9, Z2
-	VMOVUPD      192(R9), Z9
+	VMOVUPD      192(R11), Z9
 	VFMADD231PD  Z8, Z9, Z3
-	VMOVUPD      256(R9), Z9
+	VMOVUPD      256(R11), Z9
 	VFMADD231PD  Z8, Z9, Z4
-	VMOVUPD      320(R9), Z9
+	VMOVUPD      320(R11), Z9
 	VFMADD231PD  Z8, Z9, Z5
-	VMOVUPD      384(R9), Z9
+	VMOVUPD      384(R11), Z9
 	VFMADD231PD  Z8, Z9, Z6
-	VMOVUPD.Z    448(R9), K1, Z9
+	VMOVUPD.Z    448(R11), K1, Z9
 	VFMADD231PD  Z8, Z9, Z7
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x8
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, 128(R8)
-	VMOVUPD      Z3, 192(R8)
-	VMOVUPD      Z4, 256(R8)
-	VMOVUPD      Z5, 320(R8)
-	VMOVUPD      Z6, 384(R8)
-	VMOVUPD      Z7, K1, 448(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, 128(R10)
+	VMOVUPD      Z3, 192(R10)
+	VMOVUPD      Z4, 256(R10)
+	VMOVUPD      Z5, 320(R10)
+	VMOVUPD      Z6, 384(R10)
+	VMOVUPD      Z7, K1, 448(R10)
 	ADDQ         $+64, CX
 	JMP          next
 
 after_8_vectors:
-	CMPQ      R8, $+25
+	CMPQ      R10, $+25
 	JLT       after_4_vectors
-	ADDQ      $-24, R8
+	ADDQ      $-24, R10
 	MOVQ      $+8, R14
-	CMPQ      R8, R14
-	CMOVQLT   R8, R14
-	MOVQ      $+0, R8
-	BTSQ      R14, R8
-	DECQ      R8
-	KMOVW     R8, K1
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	CMPQ      R10, R14
+	CMOVQLT   R10, R14
+	MOVQ      $+0, R10
+	BTSQ      R14, R10
+	DECQ      R10
+	KMOVW     R10, K1
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_2
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD   128(R8), Z2
-	VMOVUPD.Z 192(R8), K1, Z3
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD   128(R10), Z2
+	VMOVUPD.Z 192(R10), K1, Z3
 	JMP       started_2
 
 no_base_2:
@@ -5547,62 +5340,62 @@ no_base_2:
 	VXORPD X3, X3, X3
 
 started_2:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x4:
-	VBROADCASTSD (R8), Z4
-	VMOVUPD      (R9), Z5
+	VBROADCASTSD (R10), Z4
+	VMOVUPD      (R11), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VMOVUPD      64(R9), Z5
+	VMOVUPD      64(R11), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VMOVUPD      128(R9), Z5
+	VMOVUPD      128(R11), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VMOVUPD.Z    192(R9), K1, Z5
+	VMOVUPD.Z    192(R11), K1, Z5
 	VFMADD231PD  Z4, Z5, Z3
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, 128(R8)
-	VMOVUPD      Z3, K1, 192(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, 128(R10)
+	VMOVUPD      Z3, K1, 192(R10)
 	ADDQ         $+32, CX
 	JMP          next
 
 after_4_vectors:
-	CMPQ      R8, $+9
+	CMPQ      R10, $+9
 	JLT       after_2_vectors
-	ADDQ      $-8, R8
+	ADDQ      $-8, R10
 	MOVQ      $+8, R14
-	CMPQ      R8, R14
-	CMOVQLT   R8, R14
-	MOVQ      $+0, R8
-	BTSQ      R14, R8
-	DECQ      R8
-	KMOVW     R8, K1
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	CMPQ      R10, R14
+	CMOVQLT   R10, R14
+	MOVQ      $+0, R10
+	BTSQ      R14, R10
+	DECQ      R10
+	KMOVW     R10, K1
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_3
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD   (R8), Z0
-	VMOVUPD.Z 64(R8), K1, Z1
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD   (R10), Z0
+	VMOVUPD.Z 64(R10), K1, Z1
 	JMP       started_3
 
 no_base_3:
@@ -5610,125 +5403,125 @@ no_base_3:
 	VXORPD X1, X1, X1
 
 started_3:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x2:
-	VBROADCASTSD (R8), Z2
-	VMOVUPD      (R9), Z3
+	VBROADCASTSD (R10), Z2
+	VMOVUPD      (R11), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VMOVUPD.Z    64(R9), K1, Z3
+	VMOVUPD.Z    64(R11), K1, Z3
 	VFMADD231PD  Z2, Z3, Z1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, K1, 64(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, K1, 64(R10)
 	ADDQ         $+16, CX
 	JMP          next
 
 after_2_vectors:
-	CMPQ      R8, $+2
+	CMPQ      R10, $+2
 	JLT       after_1_vectors
 	MOVQ      $+8, R14
-	CMPQ      R8, R14
-	CMOVQLT   R8, R14
-	MOVQ      $+0, R8
-	BTSQ      R14, R8
-	DECQ      R8
-	KMOVW     R8, K1
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	CMPQ      R10, R14
+	CMOVQLT   R10, R14
+	MOVQ      $+0, R10
+	BTSQ      R14, R10
+	DECQ      R10
+	KMOVW     R10, K1
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_4
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD.Z (R8), K1, Z0
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD.Z (R10), K1, Z0
 	JMP       started_4
 
 no_base_4:
 	VXORPD X0, X0, X0
 
 started_4:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1:
-	VMOVUPD.Z    (R9), K1, Z1
-	VBROADCASTSD (R8), Z2
+	VMOVUPD.Z    (R11), K1, Z1
+	VBROADCASTSD (R10), Z2
 	VFMADD231PD  Z1, Z2, Z0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, K1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, K1, (R10)
 	ADDQ         $+8, CX
 	JMP          next
 
 after_1_vectors:
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
 	JEQ    no_base_5
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	VMOVSD (R8), X0
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	VMOVSD (R10), X0
 	JMP    started_5
 
 no_base_5:
 	VXORPD X0, X0, X0
 
 started_5:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1_2:
-	VMOVSD       (R9), X1
-	VBROADCASTSD (R8), Z2
+	VMOVSD       (R11), X1
+	VBROADCASTSD (R10), Z2
 	VFMADD231PD  Z1, Z2, Z0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVSD       X0, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVSD       X0, (R10)
 	ADDQ         $+1, CX
 	JMP          next
 
@@ -5739,68 +5532,72 @@ many_rows:
 	MOVQ $+0, CX
 
 next_2:
-	MOVQ    product_cols+0(AX), R8
-	SUBQ    CX, R8
-	CMPQ    R8, $+1
+	MOVQ    product_cols+0(AX), R10
+	SUBQ    CX, R10
+	CMPQ    R10, $+1
 	JLT     done_3
-	CMPQ    R8, $+25
+	CMPQ    R10, $+25
 	JLT     after_4_vectors_2
-	ADDQ    $-24, R8
+	ADDQ    $-24, R10
 	MOVQ    $+8, R14
-	CMPQ    R8, R14
-	CMOVQLT R8, R14
-	MOVQ    $+0, R8
-	BTSQ    R14, R8
-	DECQ    R8
-	KMOVW   R8, K1
+	CMPQ    R10, R14
+	CMOVQLT R10, R14
+	MOVQ    $+0, R10
+	BTSQ    R14, R10
+	DECQ    R10
+	KMOVW   R10, K1
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_ahead+0(AX), R8
+	MOVQ    R8, R9
+	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_3:
-	MOVQ      product_rows+0(AX), R8
-	SUBQ      BX, R8
-	CMPQ      R8, $+1
+	MOVQ      product_rows+0(AX), R10
+	SUBQ      BX, R10
+	CMPQ      R10, $+1
 	JLT       done_4
-	CMPQ      R8, $+6
+	CMPQ      R10, $+6
 	JLT       after_6_rows
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_6
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD   128(R8), Z2
-	VMOVUPD.Z 192(R8), K1, Z3
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z4
-	VMOVUPD   64(R8), Z5
-	VMOVUPD   128(R8), Z6
-	VMOVUPD.Z 192(R8), K1, Z7
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z8
-	VMOVUPD   64(R8), Z9
-	VMOVUPD   128(R8), Z10
-	VMOVUPD.Z 192(R8), K1, Z11
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z12
-	VMOVUPD   64(R8), Z13
-	VMOVUPD   128(R8), Z14
-	VMOVUPD.Z 192(R8), K1, Z15
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z16
-	VMOVUPD   64(R8), Z17
-	VMOVUPD   128(R8), Z18
-	VMOVUPD.Z 192(R8), K1, Z19
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z20
-	VMOVUPD   64(R8), Z21
-	VMOVUPD   128(R8), Z22
-	VMOVUPD.Z 192(R8), K1, Z23
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD   128(R10), Z2
+	VMOVUPD.Z 192(R10), K1, Z3
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z4
+	VMOVUPD   64(R10), Z5
+	VMOVUPD   128(R10), Z6
+	VMOVUPD.Z 192(R10), K1, Z7
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z8
+	VMOVUPD   64(R10), Z9
+	VMOVUPD   128(R10), Z10
+	VMOVUPD.Z 192(R10), K1, Z11
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z12
+	VMOVUPD   64(R10), Z13
+	VMOVUPD   128(R10), Z14
+	VMOVUPD.Z 192(R10), K1, Z15
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z16
+	VMOVUPD   64(R10), Z17
+	VMOVUPD   128(R10), Z18
+	VMOVUPD.Z 192(R10), K1, Z19
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z20
+	VMOVUPD   64(R10), Z21
+	VMOVUPD   128(R10), Z22
+	VMOVUPD.Z 192(R10), K1, Z23
 	JMP       started_6
 
 no_base_6:
@@ -5830,133 +5627,138 @@ no_base_6:
 	VXORPD X23, X23, X23
 
 started_6:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_6x4
+
+next_row:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_6x4:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Z24
-	VMOVUPD      64(R10), Z25
-	VMOVUPD      128(R10), Z26
-	VMOVUPD.Z    192(R10), K1, Z27
-	VBROADCASTSD (R8), Z28
+	CMPQ         R8, R9
+	JGE          next_row
+	PREFETCHT1   (R8)
+	ADDQ         $+48, R8
+	VMOVUPD      (R12), Z24
+	VMOVUPD      64(R12), Z25
+	VMOVUPD      128(R12), Z26
+	VMOVUPD.Z    192(R12), K1, Z27
+	VBROADCASTSD (R10), Z28
 	VFMADD231PD  Z24, Z28, Z0
 	VFMADD231PD  Z25, Z28, Z1
 	VFMADD231PD  Z26, Z28, Z2
 	VFMADD231PD  Z27, Z28, Z3
-	VBROADCASTSD (R8)(DX*1), Z28
+	VBROADCASTSD (R10)(DX*1), Z28
 	VFMADD231PD  Z24, Z28, Z4
 	VFMADD231PD  Z25, Z28, Z5
 	VFMADD231PD  Z26, Z28, Z6
 	VFMADD231PD  Z27, Z28, Z7
-	VBROADCASTSD (R8)(DX*2), Z28
+	VBROADCASTSD (R10)(DX*2), Z28
 	VFMADD231PD  Z24, Z28, Z8
 	VFMADD231PD  Z25, Z28, Z9
 	VFMADD231PD  Z26, Z28, Z10
 	VFMADD231PD  Z27, Z28, Z11
-	VBROADCASTSD (R9), Z28
+	VBROADCASTSD (R11), Z28
 	VFMADD231PD  Z24, Z28, Z12
 	VFMADD231PD  Z25, Z28, Z13
 	VFMADD231PD  Z26, Z28, Z14
 	VFMADD231PD  Z27, Z28, Z15
-	VBROADCASTSD (R9)(DX*1), Z28
+	VBROADCASTSD (R11)(DX*1), Z28
 	VFMADD231PD  Z24, Z28, Z16
 	VFMADD231PD  Z25, Z28, Z17
 	VFMADD231PD  Z26, Z28, Z18
 	VFMADD231PD  Z27, Z28, Z19
-	VBROADCASTSD (R9)(DX*2), Z28
+	VBROADCASTSD (R11)(DX*2), Z28
 	VFMADD231PD  Z24, Z28, Z20
 	VFMADD231PD  Z25, Z28, Z21
 	VFMADD231PD  Z26, Z28, Z22
 	VFMADD231PD  Z27, Z28, Z23
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_6x4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, 128(R8)
-	VMOVUPD      Z3, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z4, (R8)
-	VMOVUPD      Z5, 64(R8)
-	VMOVUPD      Z6, 128(R8)
-	VMOVUPD      Z7, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z8, (R8)
-	VMOVUPD      Z9, 64(R8)
-	VMOVUPD      Z10, 128(R8)
-	VMOVUPD      Z11, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z12, (R8)
-	VMOVUPD      Z13, 64(R8)
-	VMOVUPD      Z14, 128(R8)
-	VMOVUPD      Z15, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z16, (R8)
-	VMOVUPD      Z17, 64(R8)
-	VMOVUPD      Z18, 128(R8)
-	VMOVUPD      Z19, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z20, (R8)
-	VMOVUPD      Z21, 64(R8)
-	VMOVUPD      Z22, 128(R8)
-	VMOVUPD      Z23, K1, 192(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, 128(R10)
+	VMOVUPD      Z3, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z4, (R10)
+	VMOVUPD      Z5, 64(R10)
+	VMOVUPD      Z6, 128(R10)
+	VMOVUPD      Z7, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z8, (R10)
+	VMOVUPD      Z9, 64(R10)
+	VMOVUPD      Z10, 128(R10)
+	VMOVUPD      Z11, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z12, (R10)
+	VMOVUPD      Z13, 64(R10)
+	VMOVUPD      Z14, 128(R10)
+	VMOVUPD      Z15, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z16, (R10)
+	VMOVUPD      Z17, 64(R10)
+	VMOVUPD      Z18, 128(R10)
+	VMOVUPD      Z19, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z20, (R10)
+	VMOVUPD      Z21, 64(R10)
+	VMOVUPD      Z22, 128(R10)
+	VMOVUPD      Z23, K1, 192(R10)
 	ADDQ         $+6, BX
 	JMP          next_3
 
 after_6_rows:
-	CMPQ      R8, $+4
+	CMPQ      R10, $+4
 	JLT       after_4_rows
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_7
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD   128(R8), Z2
-	VMOVUPD.Z 192(R8), K1, Z3
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z4
-	VMOVUPD   64(R8), Z5
-	VMOVUPD   128(R8), Z6
-	VMOVUPD.Z 192(R8), K1, Z7
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z8
-	VMOVUPD   64(R8), Z9
-	VMOVUPD   128(R8), Z10
-	VMOVUPD.Z 192(R8), K1, Z11
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z12
-	VMOVUPD   64(R8), Z13
-	VMOVUPD   128(R8), Z14
-	VMOVUPD.Z 192(R8), K1, Z15
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD   128(R10), Z2
+	VMOVUPD.Z 192(R10), K1, Z3
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z4
+	VMOVUPD   64(R10), Z5
+	VMOVUPD   128(R10), Z6
+	VMOVUPD.Z 192(R10), K1, Z7
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z8
+	VMOVUPD   64(R10), Z9
+	VMOVUPD   128(R10), Z10
+	VMOVUPD.Z 192(R10), K1, Z11
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z12
+	VMOVUPD   64(R10), Z13
+	VMOVUPD   128(R10), Z14
+	VMOVUPD.Z 192(R10), K1, Z15
 	JMP       started_7
 
 no_base_7:
@@ -5978,103 +5780,108 @@ no_base_7:
 	VXORPD X15, X15, X15
 
 started_7:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x4
+
+next_row_2:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_4x4:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Z16
-	VMOVUPD      64(R10), Z17
-	VMOVUPD      128(R10), Z18
-	VMOVUPD.Z    192(R10), K1, Z19
-	VBROADCASTSD (R8), Z20
+	CMPQ         R8, R9
+	JGE          next_row_2
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVUPD      (R12), Z16
+	VMOVUPD      64(R12), Z17
+	VMOVUPD      128(R12), Z18
+	VMOVUPD.Z    192(R12), K1, Z19
+	VBROADCASTSD (R10), Z20
 	VFMADD231PD  Z16, Z20, Z0
 	VFMADD231PD  Z17, Z20, Z1
 	VFMADD231PD  Z18, Z20, Z2
 	VFMADD231PD  Z19, Z20, Z3
-	VBROADCASTSD (R8)(DX*1), Z20
+	VBROADCASTSD (R10)(DX*1), Z20
 	VFMADD231PD  Z16, Z20, Z4
 	VFMADD231PD  Z17, Z20, Z5
 	VFMADD231PD  Z18, Z20, Z6
 	VFMADD231PD  Z19, Z20, Z7
-	VBROADCASTSD (R8)(DX*2), Z20
+	VBROADCASTSD (R10)(DX*2), Z20
 	VFMADD231PD  Z16, Z20, Z8
 	VFMADD231PD  Z17, Z20, Z9
 	VFMADD231PD  Z18, Z20, Z10
 	VFMADD231PD  Z19, Z20, Z11
-	VBROADCASTSD (R9), Z20
+	VBROADCASTSD (R11), Z20
 	VFMADD231PD  Z16, Z20, Z12
 	VFMADD231PD  Z17, Z20, Z13
 	VFMADD231PD  Z18, Z20, Z14
 	VFMADD231PD  Z19, Z20, Z15
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_4x4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, 128(R8)
-	VMOVUPD      Z3, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z4, (R8)
-	VMOVUPD      Z5, 64(R8)
-	VMOVUPD      Z6, 128(R8)
-	VMOVUPD      Z7, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z8, (R8)
-	VMOVUPD      Z9, 64(R8)
-	VMOVUPD      Z10, 128(R8)
-	VMOVUPD      Z11, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z12, (R8)
-	VMOVUPD      Z13, 64(R8)
-	VMOVUPD      Z14, 128(R8)
-	VMOVUPD      Z15, K1, 192(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, 128(R10)
+	VMOVUPD      Z3, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z4, (R10)
+	VMOVUPD      Z5, 64(R10)
+	VMOVUPD      Z6, 128(R10)
+	VMOVUPD      Z7, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z8, (R10)
+	VMOVUPD      Z9, 64(R10)
+	VMOVUPD      Z10, 128(R10)
+	VMOVUPD      Z11, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z12, (R10)
+	VMOVUPD      Z13, 64(R10)
+	VMOVUPD      Z14, 128(R10)
+	VMOVUPD      Z15, K1, 192(R10)
 	ADDQ         $+4, BX
 	JMP          next_3
 
 after_4_rows:
-	CMPQ      R8, $+2
+	CMPQ      R10, $+2
 	JLT       after_2_rows
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_8
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD   128(R8), Z2
-	VMOVUPD.Z 192(R8), K1, Z3
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z4
-	VMOVUPD   64(R8), Z5
-	VMOVUPD   128(R8), Z6
-	VMOVUPD.Z 192(R8), K1, Z7
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD   128(R10), Z2
+	VMOVUPD.Z 192(R10), K1, Z3
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z4
+	VMOVUPD   64(R10), Z5
+	VMOVUPD   128(R10), Z6
+	VMOVUPD.Z 192(R10), K1, Z7
 	JMP       started_8
 
 no_base_8:
@@ -6088,66 +5895,66 @@ no_base_8:
 	VXORPD X7, X7, X7
 
 started_8:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_2x4:
-	VBROADCASTSD (R8), Z8
-	VBROADCASTSD (R8)(DX*1), Z9
-	VMOVUPD      (R9), Z10
+	VBROADCASTSD (R10), Z8
+	VBROADCASTSD (R10)(DX*1), Z9
+	VMOVUPD      (R11), Z10
 	VFMADD231PD  Z8, Z10, Z0
 	VFMADD231PD  Z9, Z10, Z4
-	VMOVUPD      64(R9), Z10
+	VMOVUPD      64(R11), Z10
 	VFMADD231PD  Z8, Z10, Z1
 	VFMADD231PD  Z9, Z10, Z5
-	VMOVUPD      128(R9), Z10
+	VMOVUPD      128(R11), Z10
 	VFMADD231PD  Z8, Z10, Z2
 	VFMADD231PD  Z9, Z10, Z6
-	VMOVUPD.Z    192(R9), K1, Z10
+	VMOVUPD.Z    192(R11), K1, Z10
 	VFMADD231PD  Z8, Z10, Z3
 	VFMADD231PD  Z9, Z10, Z7
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_2x4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, 128(R8)
-	VMOVUPD      Z3, K1, 192(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z4, (R8)
-	VMOVUPD      Z5, 64(R8)
-	VMOVUPD      Z6, 128(R8)
-	VMOVUPD      Z7, K1, 192(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, 128(R10)
+	VMOVUPD      Z3, K1, 192(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z4, (R10)
+	VMOVUPD      Z5, 64(R10)
+	VMOVUPD      Z6, 128(R10)
+	VMOVUPD      Z7, K1, 192(R10)
 	ADDQ         $+2, BX
 	JMP          next_3
 
 after_2_rows:
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_9
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD   128(R8), Z2
-	VMOVUPD.Z 192(R8), K1, Z3
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD   128(R10), Z2
+	VMOVUPD.Z 192(R10), K1, Z3
 	JMP       started_9
 
 no_base_9:
@@ -6157,38 +5964,38 @@ no_base_9:
 	VXORPD X3, X3, X3
 
 started_9:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x4_2:
-	VBROADCASTSD (R8), Z4
-	VMOVUPD      (R9), Z5
+	VBROADCASTSD (R10), Z4
+	VMOVUPD      (R11), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VMOVUPD      64(R9), Z5
+	VMOVUPD      64(R11), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VMOVUPD      128(R9), Z5
+	VMOVUPD      128(R11), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VMOVUPD.Z    192(R9), K1, Z5
+	VMOVUPD.Z    192(R11), K1, Z5
 	VFMADD231PD  Z4, Z5, Z3
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x4_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, 128(R8)
-	VMOVUPD      Z3, K1, 192(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, 128(R10)
+	VMOVUPD      Z3, K1, 192(R10)
 	ADDQ         $+1, BX
 	JMP          next_3
 
@@ -6197,66 +6004,70 @@ done_4:
 	JMP  next_2
 
 after_4_vectors_2:
-	CMPQ    R8, $+17
+	CMPQ    R10, $+17
 	JLT     after_3_vectors
-	ADDQ    $-16, R8
+	ADDQ    $-16, R10
 	MOVQ    $+8, R14
-	CMPQ    R8, R14
-	CMOVQLT R8, R14
-	MOVQ    $+0, R8
-	BTSQ    R14, R8
-	DECQ    R8
-	KMOVW   R8, K1
+	CMPQ    R10, R14
+	CMOVQLT R10, R14
+	MOVQ    $+0, R10
+	BTSQ    R14, R10
+	DECQ    R10
+	KMOVW   R10, K1
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_ahead+0(AX), R8
+	MOVQ    R8, R9
+	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_4:
-	MOVQ      product_rows+0(AX), R8
-	SUBQ      BX, R8
-	CMPQ      R8, $+1
+	MOVQ      product_rows+0(AX), R10
+	SUBQ      BX, R10
+	CMPQ      R10, $+1
 	JLT       done_5
-	CMPQ      R8, $+8
+	CMPQ      R10, $+8
 	JLT       after_8_rows
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_10
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD.Z 128(R8), K1, Z2
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z3
-	VMOVUPD   64(R8), Z4
-	VMOVUPD.Z 128(R8), K1, Z5
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z6
-	VMOVUPD   64(R8), Z7
-	VMOVUPD.Z 128(R8), K1, Z8
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z9
-	VMOVUPD   64(R8), Z10
-	VMOVUPD.Z 128(R8), K1, Z11
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z12
-	VMOVUPD   64(R8), Z13
-	VMOVUPD.Z 128(R8), K1, Z14
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z15
-	VMOVUPD   64(R8), Z16
-	VMOVUPD.Z 128(R8), K1, Z17
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z18
-	VMOVUPD   64(R8), Z19
-	VMOVUPD.Z 128(R8), K1, Z20
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z21
-	VMOVUPD   64(R8), Z22
-	VMOVUPD.Z 128(R8), K1, Z23
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD.Z 128(R10), K1, Z2
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z3
+	VMOVUPD   64(R10), Z4
+	VMOVUPD.Z 128(R10), K1, Z5
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z6
+	VMOVUPD   64(R10), Z7
+	VMOVUPD.Z 128(R10), K1, Z8
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z9
+	VMOVUPD   64(R10), Z10
+	VMOVUPD.Z 128(R10), K1, Z11
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z12
+	VMOVUPD   64(R10), Z13
+	VMOVUPD.Z 128(R10), K1, Z14
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z15
+	VMOVUPD   64(R10), Z16
+	VMOVUPD.Z 128(R10), K1, Z17
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z18
+	VMOVUPD   64(R10), Z19
+	VMOVUPD.Z 128(R10), K1, Z20
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z21
+	VMOVUPD   64(R10), Z22
+	VMOVUPD.Z 128(R10), K1, Z23
 	JMP       started_10
 
 no_base_10:
@@ -6286,135 +6097,140 @@ no_base_10:
 	VXORPD X23, X23, X23
 
 started_10:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	LEAQ    (R9)(DX*2), R10
-	ADDQ    DX, R10
-	MOVQ    product_b+0(AX), R11
-	LEAQ    (R11)(CX*8), R11
-	MOVQ    product_inner+0(AX), R12
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	LEAQ  (R11)(DX*2), R12
+	ADDQ  DX, R12
+	MOVQ  product_b+0(AX), R13
+	LEAQ  (R13)(CX*8), R13
+	MOVQ  product_inner+0(AX), R15
+	JMP   tile_8x3
+
+next_row_3:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_8x3:
-	MOVQ         R12, R13
-	ANDQ         $+7, R13
-	ADDQ         $+8, R13
-	IMULQ        DX, R13
-	PREFETCHT0   (R8)(R13*1)
-	VMOVUPD      (R11), Z24
-	VMOVUPD      64(R11), Z25
-	VMOVUPD.Z    128(R11), K1, Z26
-	VBROADCASTSD (R8), Z27
+	CMPQ         R8, R9
+	JGE          next_row_3
+	PREFETCHT1   (R8)
+	ADDQ         $+64, R8
+	VMOVUPD      (R13), Z24
+	VMOVUPD      64(R13), Z25
+	VMOVUPD.Z    128(R13), K1, Z26
+	VBROADCASTSD (R10), Z27
 	VFMADD231PD  Z24, Z27, Z0
 	VFMADD231PD  Z25, Z27, Z1
 	VFMADD231PD  Z26, Z27, Z2
-	VBROADCASTSD (R8)(DX*1), Z27
+	VBROADCASTSD (R10)(DX*1), Z27
 	VFMADD231PD  Z24, Z27, Z3
 	VFMADD231PD  Z25, Z27, Z4
 	VFMADD231PD  Z26, Z27, Z5
-	VBROADCASTSD (R8)(DX*2), Z27
+	VBROADCASTSD (R10)(DX*2), Z27
 	VFMADD231PD  Z24, Z27, Z6
 	VFMADD231PD  Z25, Z27, Z7
 	VFMADD231PD  Z26, Z27, Z8
-	VBROADCASTSD (R9), Z27
+	VBROADCASTSD (R11), Z27
 	VFMADD231PD  Z24, Z27, Z9
 	VFMADD231PD  Z25, Z27, Z10
 	VFMADD231PD  Z26, Z27, Z11
-	VBROADCASTSD (R9)(DX*1), Z27
+	VBROADCASTSD (R11)(DX*1), Z27
 	VFMADD231PD  Z24, Z27, Z12
 	VFMADD231PD  Z25, Z27, Z13
 	VFMADD231PD  Z26, Z27, Z14
-	VBROADCASTSD (R9)(DX*2), Z27
+	VBROADCASTSD (R11)(DX*2), Z27
 	VFMADD231PD  Z24, Z27, Z15
 	VFMADD231PD  Z25, Z27, Z16
 	VFMADD231PD  Z26, Z27, Z17
-	VBROADCASTSD (R10), Z27
+	VBROADCASTSD (R12), Z27
 	VFMADD231PD  Z24, Z27, Z18
 	VFMADD231PD  Z25, Z27, Z19
 	VFMADD231PD  Z26, Z27, Z20
-	VBROADCASTSD (R10)(DX*1), Z27
+	VBROADCASTSD (R12)(DX*1), Z27
 	VFMADD231PD  Z24, Z27, Z21
 	VFMADD231PD  Z25, Z27, Z22
 	VFMADD231PD  Z26, Z27, Z23
-	ADDQ         SI, R8
-	ADDQ         SI, R9
 	ADDQ         SI, R10
-	ADDQ         DI, R11
-	DECQ         R12
+	ADDQ         SI, R11
+	ADDQ         SI, R12
+	ADDQ         DI, R13
+	DECQ         R15
 	JNE          tile_8x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z3, (R8)
-	VMOVUPD      Z4, 64(R8)
-	VMOVUPD      Z5, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z6, (R8)
-	VMOVUPD      Z7, 64(R8)
-	VMOVUPD      Z8, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z9, (R8)
-	VMOVUPD      Z10, 64(R8)
-	VMOVUPD      Z11, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z12, (R8)
-	VMOVUPD      Z13, 64(R8)
-	VMOVUPD      Z14, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z15, (R8)
-	VMOVUPD      Z16, 64(R8)
-	VMOVUPD      Z17, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z18, (R8)
-	VMOVUPD      Z19, 64(R8)
-	VMOVUPD      Z20, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z21, (R8)
-	VMOVUPD      Z22, 64(R8)
-	VMOVUPD      Z23, K1, 128(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z3, (R10)
+	VMOVUPD      Z4, 64(R10)
+	VMOVUPD      Z5, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z6, (R10)
+	VMOVUPD      Z7, 64(R10)
+	VMOVUPD      Z8, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z9, (R10)
+	VMOVUPD      Z10, 64(R10)
+	VMOVUPD      Z11, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z12, (R10)
+	VMOVUPD      Z13, 64(R10)
+	VMOVUPD      Z14, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z15, (R10)
+	VMOVUPD      Z16, 64(R10)
+	VMOVUPD      Z17, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z18, (R10)
+	VMOVUPD      Z19, 64(R10)
+	VMOVUPD      Z20, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z21, (R10)
+	VMOVUPD      Z22, 64(R10)
+	VMOVUPD      Z23, K1, 128(R10)
 	ADDQ         $+8, BX
 	JMP          next_4
 
 after_8_rows:
-	CMPQ      R8, $+4
+	CMPQ      R10, $+4
 	JLT       after_4_rows_2
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_11
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD.Z 128(R8), K1, Z2
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z3
-	VMOVUPD   64(R8), Z4
-	VMOVUPD.Z 128(R8), K1, Z5
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z6
-	VMOVUPD   64(R8), Z7
-	VMOVUPD.Z 128(R8), K1, Z8
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z9
-	VMOVUPD   64(R8), Z10
-	VMOVUPD.Z 128(R8), K1, Z11
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD.Z 128(R10), K1, Z2
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z3
+	VMOVUPD   64(R10), Z4
+	VMOVUPD.Z 128(R10), K1, Z5
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z6
+	VMOVUPD   64(R10), Z7
+	VMOVUPD.Z 128(R10), K1, Z8
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z9
+	VMOVUPD   64(R10), Z10
+	VMOVUPD.Z 128(R10), K1, Z11
 	JMP       started_11
 
 no_base_11:
@@ -6432,92 +6248,97 @@ no_base_11:
 	VXORPD X11, X11, X11
 
 started_11:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x3
+
+next_row_4:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_4x3:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Z12
-	VMOVUPD      64(R10), Z13
-	VMOVUPD.Z    128(R10), K1, Z14
-	VBROADCASTSD (R8), Z15
+	CMPQ         R8, R9
+	JGE          next_row_4
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVUPD      (R12), Z12
+	VMOVUPD      64(R12), Z13
+	VMOVUPD.Z    128(R12), K1, Z14
+	VBROADCASTSD (R10), Z15
 	VFMADD231PD  Z12, Z15, Z0
 	VFMADD231PD  Z13, Z15, Z1
 	VFMADD231PD  Z14, Z15, Z2
-	VBROADCASTSD (R8)(DX*1), Z15
+	VBROADCASTSD (R10)(DX*1), Z15
 	VFMADD231PD  Z12, Z15, Z3
 	VFMADD231PD  Z13, Z15, Z4
 	VFMADD231PD  Z14, Z15, Z5
-	VBROADCASTSD (R8)(DX*2), Z15
+	VBROADCASTSD (R10)(DX*2), Z15
 	VFMADD231PD  Z12, Z15, Z6
 	VFMADD231PD  Z13, Z15, Z7
 	VFMADD231PD  Z14, Z15, Z8
-	VBROADCASTSD (R9), Z15
+	VBROADCASTSD (R11), Z15
 	VFMADD231PD  Z12, Z15, Z9
 	VFMADD231PD  Z13, Z15, Z10
 	VFMADD231PD  Z14, Z15, Z11
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_4x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z3, (R8)
-	VMOVUPD      Z4, 64(R8)
-	VMOVUPD      Z5, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z6, (R8)
-	VMOVUPD      Z7, 64(R8)
-	VMOVUPD      Z8, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z9, (R8)
-	VMOVUPD      Z10, 64(R8)
-	VMOVUPD      Z11, K1, 128(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z3, (R10)
+	VMOVUPD      Z4, 64(R10)
+	VMOVUPD      Z5, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z6, (R10)
+	VMOVUPD      Z7, 64(R10)
+	VMOVUPD      Z8, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z9, (R10)
+	VMOVUPD      Z10, 64(R10)
+	VMOVUPD      Z11, K1, 128(R10)
 	ADDQ         $+4, BX
 	JMP          next_4
 
 after_4_rows_2:
-	CMPQ      R8, $+2
+	CMPQ      R10, $+2
 	JLT       after_2_rows_2
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_12
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD.Z 128(R8), K1, Z2
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z3
-	VMOVUPD   64(R8), Z4
-	VMOVUPD.Z 128(R8), K1, Z5
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD.Z 128(R10), K1, Z2
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z3
+	VMOVUPD   64(R10), Z4
+	VMOVUPD.Z 128(R10), K1, Z5
 	JMP       started_12
 
 no_base_12:
@@ -6529,60 +6350,60 @@ no_base_12:
 	VXORPD X5, X5, X5
 
 started_12:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_2x3:
-	VBROADCASTSD (R8), Z6
-	VBROADCASTSD (R8)(DX*1), Z7
-	VMOVUPD      (R9), Z8
+	VBROADCASTSD (R10), Z6
+	VBROADCASTSD (R10)(DX*1), Z7
+	VMOVUPD      (R11), Z8
 	VFMADD231PD  Z6, Z8, Z0
 	VFMADD231PD  Z7, Z8, Z3
-	VMOVUPD      64(R9), Z8
+	VMOVUPD      64(R11), Z8
 	VFMADD231PD  Z6, Z8, Z1
 	VFMADD231PD  Z7, Z8, Z4
-	VMOVUPD.Z    128(R9), K1, Z8
+	VMOVUPD.Z    128(R11), K1, Z8
 	VFMADD231PD  Z6, Z8, Z2
 	VFMADD231PD  Z7, Z8, Z5
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_2x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, K1, 128(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z3, (R8)
-	VMOVUPD      Z4, 64(R8)
-	VMOVUPD      Z5, K1, 128(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, K1, 128(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z3, (R10)
+	VMOVUPD      Z4, 64(R10)
+	VMOVUPD      Z5, K1, 128(R10)
 	ADDQ         $+2, BX
 	JMP          next_4
 
 after_2_rows_2:
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_13
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD   (R8), Z0
-	VMOVUPD   64(R8), Z1
-	VMOVUPD.Z 128(R8), K1, Z2
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD   (R10), Z0
+	VMOVUPD   64(R10), Z1
+	VMOVUPD.Z 128(R10), K1, Z2
 	JMP       started_13
 
 no_base_13:
@@ -6591,35 +6412,35 @@ no_base_13:
 	VXORPD X2, X2, X2
 
 started_13:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x3:
-	VBROADCASTSD (R8), Z3
-	VMOVUPD      (R9), Z4
+	VBROADCASTSD (R10), Z3
+	VMOVUPD      (R11), Z4
 	VFMADD231PD  Z3, Z4, Z0
-	VMOVUPD      64(R9), Z4
+	VMOVUPD      64(R11), Z4
 	VFMADD231PD  Z3, Z4, Z1
-	VMOVUPD.Z    128(R9), K1, Z4
+	VMOVUPD.Z    128(R11), K1, Z4
 	VFMADD231PD  Z3, Z4, Z2
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z2, K1, 128(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, 64(R10)
+	VMOVUPD      Z2, K1, 128(R10)
 	ADDQ         $+1, BX
 	JMP          next_4
 
@@ -6628,58 +6449,62 @@ done_5:
 	JMP  next_2
 
 after_3_vectors:
-	CMPQ    R8, $+9
+	CMPQ    R10, $+9
 	JLT     after_2_vectors_2
-	ADDQ    $-8, R8
+	ADDQ    $-8, R10
 	MOVQ    $+8, R14
-	CMPQ    R8, R14
-	CMOVQLT R8, R14
-	MOVQ    $+0, R8
-	BTSQ    R14, R8
-	DECQ    R8
-	KMOVW   R8, K1
+	CMPQ    R10, R14
+	CMOVQLT R10, R14
+	MOVQ    $+0, R10
+	BTSQ    R14, R10
+	DECQ    R10
+	KMOVW   R10, K1
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_ahead+0(AX), R8
+	MOVQ    R8, R9
+	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_5:
-	MOVQ      product_rows+0(AX), R8
-	SUBQ      BX, R8
-	CMPQ      R8, $+1
+	MOVQ      product_rows+0(AX), R10
+	SUBQ      BX, R10
+	CMPQ      R10, $+1
 	JLT       done_6
-	CMPQ      R8, $+8
+	CMPQ      R10, $+8
 	JLT       after_8_rows_2
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_14
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD.Z 64(R8), K1, Z1
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z2
-	VMOVUPD.Z 64(R8), K1, Z3
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z4
-	VMOVUPD.Z 64(R8), K1, Z5
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z6
-	VMOVUPD.Z 64(R8), K1, Z7
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z8
-	VMOVUPD.Z 64(R8), K1, Z9
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z10
-	VMOVUPD.Z 64(R8), K1, Z11
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z12
-	VMOVUPD.Z 64(R8), K1, Z13
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z14
-	VMOVUPD.Z 64(R8), K1, Z15
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD.Z 64(R10), K1, Z1
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z2
+	VMOVUPD.Z 64(R10), K1, Z3
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z4
+	VMOVUPD.Z 64(R10), K1, Z5
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z6
+	VMOVUPD.Z 64(R10), K1, Z7
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z8
+	VMOVUPD.Z 64(R10), K1, Z9
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z10
+	VMOVUPD.Z 64(R10), K1, Z11
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z12
+	VMOVUPD.Z 64(R10), K1, Z13
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z14
+	VMOVUPD.Z 64(R10), K1, Z15
 	JMP       started_14
 
 no_base_14:
@@ -6701,114 +6526,119 @@ no_base_14:
 	VXORPD X15, X15, X15
 
 started_14:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	LEAQ    (R9)(DX*2), R10
-	ADDQ    DX, R10
-	MOVQ    product_b+0(AX), R11
-	LEAQ    (R11)(CX*8), R11
-	MOVQ    product_inner+0(AX), R12
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	LEAQ  (R11)(DX*2), R12
+	ADDQ  DX, R12
+	MOVQ  product_b+0(AX), R13
+	LEAQ  (R13)(CX*8), R13
+	MOVQ  product_inner+0(AX), R15
+	JMP   tile_8x2
+
+next_row_5:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_8x2:
-	MOVQ         R12, R13
-	ANDQ         $+7, R13
-	ADDQ         $+8, R13
-	IMULQ        DX, R13
-	PREFETCHT0   (R8)(R13*1)
-	VMOVUPD      (R11), Z16
-	VMOVUPD.Z    64(R11), K1, Z17
-	VBROADCASTSD (R8), Z18
+	CMPQ         R8, R9
+	JGE          next_row_5
+	PREFETCHT1   (R8)
+	ADDQ         $+64, R8
+	VMOVUPD      (R13), Z16
+	VMOVUPD.Z    64(R13), K1, Z17
+	VBROADCASTSD (R10), Z18
 	VFMADD231PD  Z16, Z18, Z0
 	VFMADD231PD  Z17, Z18, Z1
-	VBROADCASTSD (R8)(DX*1), Z18
+	VBROADCASTSD (R10)(DX*1), Z18
 	VFMADD231PD  Z16, Z18, Z2
 	VFMADD231PD  Z17, Z18, Z3
-	VBROADCASTSD (R8)(DX*2), Z18
+	VBROADCASTSD (R10)(DX*2), Z18
 	VFMADD231PD  Z16, Z18, Z4
 	VFMADD231PD  Z17, Z18, Z5
-	VBROADCASTSD (R9), Z18
+	VBROADCASTSD (R11), Z18
 	VFMADD231PD  Z16, Z18, Z6
 	VFMADD231PD  Z17, Z18, Z7
-	VBROADCASTSD (R9)(DX*1), Z18
+	VBROADCASTSD (R11)(DX*1), Z18
 	VFMADD231PD  Z16, Z18, Z8
 	VFMADD231PD  Z17, Z18, Z9
-	VBROADCASTSD (R9)(DX*2), Z18
+	VBROADCASTSD (R11)(DX*2), Z18
 	VFMADD231PD  Z16, Z18, Z10
 	VFMADD231PD  Z17, Z18, Z11
-	VBROADCASTSD (R10), Z18
+	VBROADCASTSD (R12), Z18
 	VFMADD231PD  Z16, Z18, Z12
 	VFMADD231PD  Z17, Z18, Z13
-	VBROADCASTSD (R10)(DX*1), Z18
+	VBROADCASTSD (R12)(DX*1), Z18
 	VFMADD231PD  Z16, Z18, Z14
 	VFMADD231PD  Z17, Z18, Z15
-	ADDQ         SI, R8
-	ADDQ         SI, R9
 	ADDQ         SI, R10
-	ADDQ         DI, R11
-	DECQ         R12
+	ADDQ         SI, R11
+	ADDQ         SI, R12
+	ADDQ         DI, R13
+	DECQ         R15
 	JNE          tile_8x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z2, (R8)
-	VMOVUPD      Z3, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z4, (R8)
-	VMOVUPD      Z5, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z6, (R8)
-	VMOVUPD      Z7, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z8, (R8)
-	VMOVUPD      Z9, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z10, (R8)
-	VMOVUPD      Z11, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z12, (R8)
-	VMOVUPD      Z13, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z14, (R8)
-	VMOVUPD      Z15, K1, 64(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z2, (R10)
+	VMOVUPD      Z3, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z4, (R10)
+	VMOVUPD      Z5, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z6, (R10)
+	VMOVUPD      Z7, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z8, (R10)
+	VMOVUPD      Z9, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z10, (R10)
+	VMOVUPD      Z11, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z12, (R10)
+	VMOVUPD      Z13, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z14, (R10)
+	VMOVUPD      Z15, K1, 64(R10)
 	ADDQ         $+8, BX
 	JMP          next_5
 
 after_8_rows_2:
-	CMPQ      R8, $+4
+	CMPQ      R10, $+4
 	JLT       after_4_rows_3
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_15
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD.Z 64(R8), K1, Z1
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z2
-	VMOVUPD.Z 64(R8), K1, Z3
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z4
-	VMOVUPD.Z 64(R8), K1, Z5
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z6
-	VMOVUPD.Z 64(R8), K1, Z7
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD.Z 64(R10), K1, Z1
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z2
+	VMOVUPD.Z 64(R10), K1, Z3
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z4
+	VMOVUPD.Z 64(R10), K1, Z5
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z6
+	VMOVUPD.Z 64(R10), K1, Z7
 	JMP       started_15
 
 no_base_15:
@@ -6822,81 +6652,86 @@ no_base_15:
 	VXORPD X7, X7, X7
 
 started_15:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x2
+
+next_row_6:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_4x2:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD      (R10), Z8
-	VMOVUPD.Z    64(R10), K1, Z9
-	VBROADCASTSD (R8), Z10
+	CMPQ         R8, R9
+	JGE          next_row_6
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVUPD      (R12), Z8
+	VMOVUPD.Z    64(R12), K1, Z9
+	VBROADCASTSD (R10), Z10
 	VFMADD231PD  Z8, Z10, Z0
 	VFMADD231PD  Z9, Z10, Z1
-	VBROADCASTSD (R8)(DX*1), Z10
+	VBROADCASTSD (R10)(DX*1), Z10
 	VFMADD231PD  Z8, Z10, Z2
 	VFMADD231PD  Z9, Z10, Z3
-	VBROADCASTSD (R8)(DX*2), Z10
+	VBROADCASTSD (R10)(DX*2), Z10
 	VFMADD231PD  Z8, Z10, Z4
 	VFMADD231PD  Z9, Z10, Z5
-	VBROADCASTSD (R9), Z10
+	VBROADCASTSD (R11), Z10
 	VFMADD231PD  Z8, Z10, Z6
 	VFMADD231PD  Z9, Z10, Z7
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_4x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z2, (R8)
-	VMOVUPD      Z3, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z4, (R8)
-	VMOVUPD      Z5, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z6, (R8)
-	VMOVUPD      Z7, K1, 64(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z2, (R10)
+	VMOVUPD      Z3, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z4, (R10)
+	VMOVUPD      Z5, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z6, (R10)
+	VMOVUPD      Z7, K1, 64(R10)
 	ADDQ         $+4, BX
 	JMP          next_5
 
 after_4_rows_3:
-	CMPQ      R8, $+2
+	CMPQ      R10, $+2
 	JLT       after_2_rows_3
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_16
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD   (R8), Z0
-	VMOVUPD.Z 64(R8), K1, Z1
-	ADDQ      R9, R8
-	VMOVUPD   (R8), Z2
-	VMOVUPD.Z 64(R8), K1, Z3
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD   (R10), Z0
+	VMOVUPD.Z 64(R10), K1, Z1
+	ADDQ      R11, R10
+	VMOVUPD   (R10), Z2
+	VMOVUPD.Z 64(R10), K1, Z3
 	JMP       started_16
 
 no_base_16:
@@ -6906,54 +6741,54 @@ no_base_16:
 	VXORPD X3, X3, X3
 
 started_16:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_2x2:
-	VMOVUPD      (R9), Z4
-	VMOVUPD.Z    64(R9), K1, Z5
-	VBROADCASTSD (R8), Z6
+	VMOVUPD      (R11), Z4
+	VMOVUPD.Z    64(R11), K1, Z5
+	VBROADCASTSD (R10), Z6
 	VFMADD231PD  Z4, Z6, Z0
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD (R8)(DX*1), Z6
+	VBROADCASTSD (R10)(DX*1), Z6
 	VFMADD231PD  Z4, Z6, Z2
 	VFMADD231PD  Z5, Z6, Z3
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_2x2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, K1, 64(R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z2, (R8)
-	VMOVUPD      Z3, K1, 64(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, K1, 64(R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z2, (R10)
+	VMOVUPD      Z3, K1, 64(R10)
 	ADDQ         $+2, BX
 	JMP          next_5
 
 after_2_rows_3:
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_17
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD   (R8), Z0
-	VMOVUPD.Z 64(R8), K1, Z1
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD   (R10), Z0
+	VMOVUPD.Z 64(R10), K1, Z1
 	JMP       started_17
 
 no_base_17:
@@ -6961,32 +6796,32 @@ no_base_17:
 	VXORPD X1, X1, X1
 
 started_17:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x2_2:
-	VBROADCASTSD (R8), Z2
-	VMOVUPD      (R9), Z3
+	VBROADCASTSD (R10), Z2
+	VMOVUPD      (R11), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VMOVUPD.Z    64(R9), K1, Z3
+	VMOVUPD.Z    64(R11), K1, Z3
 	VFMADD231PD  Z2, Z3, Z1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x2_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, (R8)
-	VMOVUPD      Z1, K1, 64(R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, (R10)
+	VMOVUPD      Z1, K1, 64(R10)
 	ADDQ         $+1, BX
 	JMP          next_5
 
@@ -6995,49 +6830,53 @@ done_6:
 	JMP  next_2
 
 after_2_vectors_2:
-	CMPQ    R8, $+2
+	CMPQ    R10, $+2
 	JLT     after_1_vectors_2
 	MOVQ    $+8, R14
-	CMPQ    R8, R14
-	CMOVQLT R8, R14
-	MOVQ    $+0, R8
-	BTSQ    R14, R8
-	DECQ    R8
-	KMOVW   R8, K1
+	CMPQ    R10, R14
+	CMOVQLT R10, R14
+	MOVQ    $+0, R10
+	BTSQ    R14, R10
+	DECQ    R10
+	KMOVW   R10, K1
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_ahead+0(AX), R8
+	MOVQ    R8, R9
+	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_6:
-	MOVQ      product_rows+0(AX), R8
-	SUBQ      BX, R8
-	CMPQ      R8, $+1
+	MOVQ      product_rows+0(AX), R10
+	SUBQ      BX, R10
+	CMPQ      R10, $+1
 	JLT       done_7
-	CMPQ      R8, $+8
+	CMPQ      R10, $+8
 	JLT       after_8_rows_3
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_18
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD.Z (R8), K1, Z0
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z1
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z2
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z3
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z4
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z5
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z6
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z7
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD.Z (R10), K1, Z0
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z1
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z2
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z3
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z4
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z5
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z6
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z7
 	JMP       started_18
 
 no_base_18:
@@ -7051,93 +6890,98 @@ no_base_18:
 	VXORPD X7, X7, X7
 
 started_18:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	LEAQ    (R9)(DX*2), R10
-	ADDQ    DX, R10
-	MOVQ    product_b+0(AX), R11
-	LEAQ    (R11)(CX*8), R11
-	MOVQ    product_inner+0(AX), R12
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	LEAQ  (R11)(DX*2), R12
+	ADDQ  DX, R12
+	MOVQ  product_b+0(AX), R13
+	LEAQ  (R13)(CX*8), R13
+	MOVQ  product_inner+0(AX), R15
+	JMP   tile_8x1
+
+next_row_7:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_8x1:
-	MOVQ         R12, R13
-	ANDQ         $+7, R13
-	ADDQ         $+8, R13
-	IMULQ        DX, R13
-	PREFETCHT0   (R8)(R13*1)
-	VMOVUPD.Z    (R11), K1, Z8
-	VBROADCASTSD (R8), Z9
-	VFMADD231PD  Z8, Z9, Z0
-	VBROADCASTSD (R8)(DX*1), Z9
-	VFMADD231PD  Z8, Z9, Z1
-	VBROADCASTSD (R8)(DX*2), Z9
-	VFMADD231PD  Z8, Z9, Z2
-	VBROADCASTSD (R9), Z9
-	VFMADD231PD  Z8, Z9, Z3
-	VBROADCASTSD (R9)(DX*1), Z9
-	VFMADD231PD  Z8, Z9, Z4
-	VBROADCASTSD (R9)(DX*2), Z9
-	VFMADD231PD  Z8, Z9, Z5
+	CMPQ         R8, R9
+	JGE          next_row_7
+	PREFETCHT1   (R8)
+	ADDQ         $+64, R8
+	VMOVUPD.Z    (R13), K1, Z8
 	VBROADCASTSD (R10), Z9
-	VFMADD231PD  Z8, Z9, Z6
+	VFMADD231PD  Z8, Z9, Z0
 	VBROADCASTSD (R10)(DX*1), Z9
+	VFMADD231PD  Z8, Z9, Z1
+	VBROADCASTSD (R10)(DX*2), Z9
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (R11), Z9
+	VFMADD231PD  Z8, Z9, Z3
+	VBROADCASTSD (R11)(DX*1), Z9
+	VFMADD231PD  Z8, Z9, Z4
+	VBROADCASTSD (R11)(DX*2), Z9
+	VFMADD231PD  Z8, Z9, Z5
+	VBROADCASTSD (R12), Z9
+	VFMADD231PD  Z8, Z9, Z6
+	VBROADCASTSD (R12)(DX*1), Z9
 	VFMADD231PD  Z8, Z9, Z7
-	ADDQ         SI, R8
-	ADDQ         SI, R9
 	ADDQ         SI, R10
-	ADDQ         DI, R11
-	DECQ         R12
+	ADDQ         SI, R11
+	ADDQ         SI, R12
+	ADDQ         DI, R13
+	DECQ         R15
 	JNE          tile_8x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z1, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z2, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z3, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z4, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z5, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z6, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z7, K1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z1, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z2, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z3, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z4, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z5, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z6, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z7, K1, (R10)
 	ADDQ         $+8, BX
 	JMP          next_6
 
 after_8_rows_3:
-	CMPQ      R8, $+4
+	CMPQ      R10, $+4
 	JLT       after_4_rows_4
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_19
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD.Z (R8), K1, Z0
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z1
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z2
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z3
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD.Z (R10), K1, Z0
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z1
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z2
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z3
 	JMP       started_19
 
 no_base_19:
@@ -7147,70 +6991,75 @@ no_base_19:
 	VXORPD X3, X3, X3
 
 started_19:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x1
+
+next_row_8:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_4x1:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVUPD.Z    (R10), K1, Z4
-	VBROADCASTSD (R8), Z5
+	CMPQ         R8, R9
+	JGE          next_row_8
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVUPD.Z    (R12), K1, Z4
+	VBROADCASTSD (R10), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD (R8)(DX*1), Z5
+	VBROADCASTSD (R10)(DX*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD (R8)(DX*2), Z5
+	VBROADCASTSD (R10)(DX*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VBROADCASTSD (R9), Z5
+	VBROADCASTSD (R11), Z5
 	VFMADD231PD  Z4, Z5, Z3
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_4x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z1, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z2, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z3, K1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z1, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z2, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z3, K1, (R10)
 	ADDQ         $+4, BX
 	JMP          next_6
 
 after_4_rows_4:
-	CMPQ      R8, $+2
+	CMPQ      R10, $+2
 	JLT       after_2_rows_4
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_20
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	MOVQ      product_baseStride+0(AX), R9
-	SHLQ      $0x03, R9
-	VMOVUPD.Z (R8), K1, Z0
-	ADDQ      R9, R8
-	VMOVUPD.Z (R8), K1, Z1
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	MOVQ      product_baseStride+0(AX), R11
+	SHLQ      $0x03, R11
+	VMOVUPD.Z (R10), K1, Z0
+	ADDQ      R11, R10
+	VMOVUPD.Z (R10), K1, Z1
 	JMP       started_20
 
 no_base_20:
@@ -7218,77 +7067,77 @@ no_base_20:
 	VXORPD X1, X1, X1
 
 started_20:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_2x1:
-	VMOVUPD.Z    (R9), K1, Z2
-	VBROADCASTSD (R8), Z3
+	VMOVUPD.Z    (R11), K1, Z2
+	VBROADCASTSD (R10), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD (R8)(DX*1), Z3
+	VBROADCASTSD (R10)(DX*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_2x1
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVUPD      Z0, K1, (R8)
-	ADDQ         R9, R8
-	VMOVUPD      Z1, K1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVUPD      Z0, K1, (R10)
+	ADDQ         R11, R10
+	VMOVUPD      Z1, K1, (R10)
 	ADDQ         $+2, BX
 	JMP          next_6
 
 after_2_rows_4:
-	MOVQ      product_base+0(AX), R8
-	CMPQ      R8, $+0
+	MOVQ      product_base+0(AX), R10
+	CMPQ      R10, $+0
 	JEQ       no_base_21
-	MOVQ      product_baseStride+0(AX), R8
-	IMULQ     BX, R8
-	ADDQ      CX, R8
-	MOVQ      product_base+0(AX), R9
-	LEAQ      (R9)(R8*8), R8
-	VMOVUPD.Z (R8), K1, Z0
+	MOVQ      product_baseStride+0(AX), R10
+	IMULQ     BX, R10
+	ADDQ      CX, R10
+	MOVQ      product_base+0(AX), R11
+	LEAQ      (R11)(R10*8), R10
+	VMOVUPD.Z (R10), K1, Z0
 	JMP       started_21
 
 no_base_21:
 	VXORPD X0, X0, X0
 
 started_21:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1_3:
-	VMOVUPD.Z    (R9), K1, Z1
-	VBROADCASTSD (R8), Z2
+	VMOVUPD.Z    (R11), K1, Z1
+	VBROADCASTSD (R10), Z2
 	VFMADD231PD  Z1, Z2, Z0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1_3
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVUPD      Z0, K1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVUPD      Z0, K1, (R10)
 	ADDQ         $+1, BX
 	JMP          next_6
 
@@ -7297,40 +7146,44 @@ done_7:
 	JMP  next_2
 
 after_1_vectors_2:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, BX
 
 next_7:
-	MOVQ   product_rows+0(AX), R8
-	SUBQ   BX, R8
-	CMPQ   R8, $+1
+	MOVQ   product_rows+0(AX), R10
+	SUBQ   BX, R10
+	CMPQ   R10, $+1
 	JLT    done_8
-	CMPQ   R8, $+8
+	CMPQ   R10, $+8
 	JLT    after_8_rows_4
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
 	JEQ    no_base_22
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	MOVQ   product_baseStride+0(AX), R9
-	SHLQ   $0x03, R9
-	VMOVSD (R8), X0
-	ADDQ   R9, R8
-	VMOVSD (R8), X1
-	ADDQ   R9, R8
-	VMOVSD (R8), X2
-	ADDQ   R9, R8
-	VMOVSD (R8), X3
-	ADDQ   R9, R8
-	VMOVSD (R8), X4
-	ADDQ   R9, R8
-	VMOVSD (R8), X5
-	ADDQ   R9, R8
-	VMOVSD (R8), X6
-	ADDQ   R9, R8
-	VMOVSD (R8), X7
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	MOVQ   product_baseStride+0(AX), R11
+	SHLQ   $0x03, R11
+	VMOVSD (R10), X0
+	ADDQ   R11, R10
+	VMOVSD (R10), X1
+	ADDQ   R11, R10
+	VMOVSD (R10), X2
+	ADDQ   R11, R10
+	VMOVSD (R10), X3
+	ADDQ   R11, R10
+	VMOVSD (R10), X4
+	ADDQ   R11, R10
+	VMOVSD (R10), X5
+	ADDQ   R11, R10
+	VMOVSD (R10), X6
+	ADDQ   R11, R10
+	VMOVSD (R10), X7
 	JMP    started_22
 
 no_base_22:
@@ -7344,93 +7197,98 @@ no_base_22:
 	VXORPD X7, X7, X7
 
 started_22:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	LEAQ    (R9)(DX*2), R10
-	ADDQ    DX, R10
-	MOVQ    product_b+0(AX), R11
-	LEAQ    (R11)(CX*8), R11
-	MOVQ    product_inner+0(AX), R12
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	LEAQ  (R11)(DX*2), R12
+	ADDQ  DX, R12
+	MOVQ  product_b+0(AX), R13
+	LEAQ  (R13)(CX*8), R13
+	MOVQ  product_inner+0(AX), R15
+	JMP   tile_8x1_2
+
+next_row_9:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_8x1_2:
-	MOVQ         R12, R13
-	ANDQ         $+7, R13
-	ADDQ         $+8, R13
-	IMULQ        DX, R13
-	PREFETCHT0   (R8)(R13*1)
-	VMOVSD       (R11), X8
-	VBROADCASTSD (R8), Z9
-	VFMADD231PD  Z8, Z9, Z0
-	VBROADCASTSD (R8)(DX*1), Z9
-	VFMADD231PD  Z8, Z9, Z1
-	VBROADCASTSD (R8)(DX*2), Z9
-	VFMADD231PD  Z8, Z9, Z2
-	VBROADCASTSD (R9), Z9
-	VFMADD231PD  Z8, Z9, Z3
-	VBROADCASTSD (R9)(DX*1), Z9
-	VFMADD231PD  Z8, Z9, Z4
-	VBROADCASTSD (R9)(DX*2), Z9
-	VFMADD231PD  Z8, Z9, Z5
+	CMPQ         R8, R9
+	JGE          next_row_9
+	PREFETCHT1   (R8)
+	ADDQ         $+64, R8
+	VMOVSD       (R13), X8
 	VBROADCASTSD (R10), Z9
-	VFMADD231PD  Z8, Z9, Z6
+	VFMADD231PD  Z8, Z9, Z0
 	VBROADCASTSD (R10)(DX*1), Z9
+	VFMADD231PD  Z8, Z9, Z1
+	VBROADCASTSD (R10)(DX*2), Z9
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (R11), Z9
+	VFMADD231PD  Z8, Z9, Z3
+	VBROADCASTSD (R11)(DX*1), Z9
+	VFMADD231PD  Z8, Z9, Z4
+	VBROADCASTSD (R11)(DX*2), Z9
+	VFMADD231PD  Z8, Z9, Z5
+	VBROADCASTSD (R12), Z9
+	VFMADD231PD  Z8, Z9, Z6
+	VBROADCASTSD (R12)(DX*1), Z9
 	VFMADD231PD  Z8, Z9, Z7
-	ADDQ         SI, R8
-	ADDQ         SI, R9
 	ADDQ         SI, R10
-	ADDQ         DI, R11
-	DECQ         R12
+	ADDQ         SI, R11
+	ADDQ         SI, R12
+	ADDQ         DI, R13
+	DECQ         R15
 	JNE          tile_8x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVSD       X0, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X1, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X2, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X3, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X4, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X5, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X6, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X7, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVSD       X0, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X1, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X2, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X3, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X4, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X5, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X6, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X7, (R10)
 	ADDQ         $+8, BX
 	JMP          next_7
 
 after_8_rows_4:
-	CMPQ   R8, $+4
+	CMPQ   R10, $+4
 	JLT    after_4_rows_5
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
 	JEQ    no_base_23
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	MOVQ   product_baseStride+0(AX), R9
-	SHLQ   $0x03, R9
-	VMOVSD (R8), X0
-	ADDQ   R9, R8
-	VMOVSD (R8), X1
-	ADDQ   R9, R8
-	VMOVSD (R8), X2
-	ADDQ   R9, R8
-	VMOVSD (R8), X3
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	MOVQ   product_baseStride+0(AX), R11
+	SHLQ   $0x03, R11
+	VMOVSD (R10), X0
+	ADDQ   R11, R10
+	VMOVSD (R10), X1
+	ADDQ   R11, R10
+	VMOVSD (R10), X2
+	ADDQ   R11, R10
+	VMOVSD (R10), X3
 	JMP    started_23
 
 no_base_23:
@@ -7440,70 +7298,75 @@ no_base_23:
 	VXORPD X3, X3, X3
 
 started_23:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	LEAQ    (R8)(DX*2), R9
-	ADDQ    DX, R9
-	MOVQ    product_b+0(AX), R10
-	LEAQ    (R10)(CX*8), R10
-	MOVQ    product_inner+0(AX), R11
+	MOVQ  BX, R10
+	IMULQ DX, R10
+	MOVQ  product_a+0(AX), R11
+	ADDQ  R11, R10
+	LEAQ  (R10)(DX*2), R11
+	ADDQ  DX, R11
+	MOVQ  product_b+0(AX), R12
+	LEAQ  (R12)(CX*8), R12
+	MOVQ  product_inner+0(AX), R13
+	JMP   tile_4x1_2
+
+next_row_10:
+	ADDQ    product_aheadGap+0(AX), R9
+	ADDQ    product_aheadGap+0(AX), R8
+	ADDQ    product_aheadWidth+0(AX), R9
 	PCALIGN $+16
 
 tile_4x1_2:
-	MOVQ         R11, R12
-	ANDQ         $+7, R12
-	ADDQ         $+8, R12
-	IMULQ        DX, R12
-	PREFETCHT0   (R8)(R12*1)
-	VMOVSD       (R10), X4
-	VBROADCASTSD (R8), Z5
+	CMPQ         R8, R9
+	JGE          next_row_10
+	PREFETCHT1   (R8)
+	ADDQ         $+32, R8
+	VMOVSD       (R12), X4
+	VBROADCASTSD (R10), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD (R8)(DX*1), Z5
+	VBROADCASTSD (R10)(DX*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD (R8)(DX*2), Z5
+	VBROADCASTSD (R10)(DX*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VBROADCASTSD (R9), Z5
+	VBROADCASTSD (R11), Z5
 	VFMADD231PD  Z4, Z5, Z3
-	ADDQ         SI, R8
-	ADDQ         SI, R9
-	ADDQ         DI, R10
-	DECQ         R11
+	ADDQ         SI, R10
+	ADDQ         SI, R11
+	ADDQ         DI, R12
+	DECQ         R13
 	JNE          tile_4x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVSD       X0, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X1, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X2, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X3, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVSD       X0, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X1, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X2, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X3, (R10)
 	ADDQ         $+4, BX
 	JMP          next_7
 
 after_4_rows_5:
-	CMPQ   R8, $+2
+	CMPQ   R10, $+2
 	JLT    after_2_rows_5
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
 	JEQ    no_base_24
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	MOVQ   product_baseStride+0(AX), R9
-	SHLQ   $0x03, R9
-	VMOVSD (R8), X0
-	ADDQ   R9, R8
-	VMOVSD (R8), X1
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	MOVQ   product_baseStride+0(AX), R11
+	SHLQ   $0x03, R11
+	VMOVSD (R10), X0
+	ADDQ   R11, R10
+	VMOVSD (R10), X1
 	JMP    started_24
 
 no_base_24:
@@ -7511,77 +7374,77 @@ no_base_24:
 	VXORPD X1, X1, X1
 
 started_24:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_2x1_2:
-	VMOVSD       (R9), X2
-	VBROADCASTSD (R8), Z3
+	VMOVSD       (R11), X2
+	VBROADCASTSD (R10), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD (R8)(DX*1), Z3
+	VBROADCASTSD (R10)(DX*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_2x1_2
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	MOVQ         product_cStride+0(AX), R9
-	SHLQ         $0x03, R9
-	VMOVSD       X0, (R8)
-	ADDQ         R9, R8
-	VMOVSD       X1, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	MOVQ         product_cStride+0(AX), R11
+	SHLQ         $0x03, R11
+	VMOVSD       X0, (R10)
+	ADDQ         R11, R10
+	VMOVSD       X1, (R10)
 	ADDQ         $+2, BX
 	JMP          next_7
 
 after_2_rows_5:
-	MOVQ   product_base+0(AX), R8
-	CMPQ   R8, $+0
+	MOVQ   product_base+0(AX), R10
+	CMPQ   R10, $+0
 	JEQ    no_base_25
-	MOVQ   product_baseStride+0(AX), R8
-	IMULQ  BX, R8
-	ADDQ   CX, R8
-	MOVQ   product_base+0(AX), R9
-	LEAQ   (R9)(R8*8), R8
-	VMOVSD (R8), X0
+	MOVQ   product_baseStride+0(AX), R10
+	IMULQ  BX, R10
+	ADDQ   CX, R10
+	MOVQ   product_base+0(AX), R11
+	LEAQ   (R11)(R10*8), R10
+	VMOVSD (R10), X0
 	JMP    started_25
 
 no_base_25:
 	VXORPD X0, X0, X0
 
 started_25:
-	MOVQ    BX, R8
-	IMULQ   DX, R8
-	MOVQ    product_a+0(AX), R9
-	ADDQ    R9, R8
-	MOVQ    product_b+0(AX), R9
-	LEAQ    (R9)(CX*8), R9
-	MOVQ    product_inner+0(AX), R10
+	MOVQ    BX, R10
+	IMULQ   DX, R10
+	MOVQ    product_a+0(AX), R11
+	ADDQ    R11, R10
+	MOVQ    product_b+0(AX), R11
+	LEAQ    (R11)(CX*8), R11
+	MOVQ    product_inner+0(AX), R12
 	PCALIGN $+16
 
 tile_1x1_4:
-	VMOVSD       (R9), X1
-	VBROADCASTSD (R8), Z2
+	VMOVSD       (R11), X1
+	VBROADCASTSD (R10), Z2
 	VFMADD231PD  Z1, Z2, Z0
-	ADDQ         SI, R8
-	ADDQ         DI, R9
-	DECQ         R10
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
 	JNE          tile_1x1_4
-	MOVQ         product_cStride+0(AX), R8
-	IMULQ        BX, R8
-	ADDQ         CX, R8
-	MOVQ         product_c+0(AX), R9
-	LEAQ         (R9)(R8*8), R8
-	VMOVSD       X0, (R8)
+	MOVQ         product_cStride+0(AX), R10
+	IMULQ        BX, R10
+	ADDQ         CX, R10
+	MOVQ         product_c+0(AX), R11
+	LEAQ         (R11)(R10*8), R10
+	VMOVSD       X0, (R10)
 	ADDQ         $+1, BX
 	JMP          next_7
 

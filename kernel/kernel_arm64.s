@@ -21,28 +21,28 @@ TEXT ·applyNEON(SB), NOSPLIT, $0-8
 	MOVD $0, R2
 
 next:
-	MOVD (product_cols+0)(R0), R6
-	SUB R2, R6
-	CMP $1, R6
+	MOVD (product_cols+0)(R0), R8
+	SUB R2, R8
+	CMP $1, R8
 	BLT done_2
-	CMP $16, R6
+	CMP $16, R8
 	BLT after_8_vectors
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	FMOVQ 48(R6), F3
-	FMOVQ 64(R6), F4
-	FMOVQ 80(R6), F5
-	FMOVQ 96(R6), F6
-	FMOVQ 112(R6), F7
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	FMOVQ 48(R8), F3
+	FMOVQ 64(R8), F4
+	FMOVQ 80(R8), F5
+	FMOVQ 96(R8), F6
+	FMOVQ 112(R8), F7
 	B started
 
 no_base:
@@ -56,67 +56,67 @@ no_base:
 	VMOVI $0, V7.B16
 
 started:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x8:
-	VLD1R (R6), [V8.D2]
-	FMOVQ 0(R7), F9
+	VLD1R (R8), [V8.D2]
+	FMOVQ 0(R9), F9
 	VFMLA V8.D2, V9.D2, V0.D2
-	FMOVQ 16(R7), F9
+	FMOVQ 16(R9), F9
 	VFMLA V8.D2, V9.D2, V1.D2
-	FMOVQ 32(R7), F9
+	FMOVQ 32(R9), F9
 	VFMLA V8.D2, V9.D2, V2.D2
-	FMOVQ 48(R7), F9
+	FMOVQ 48(R9), F9
 	VFMLA V8.D2, V9.D2, V3.D2
-	FMOVQ 64(R7), F9
+	FMOVQ 64(R9), F9
 	VFMLA V8.D2, V9.D2, V4.D2
-	FMOVQ 80(R7), F9
+	FMOVQ 80(R9), F9
 	VFMLA V8.D2, V9.D2, V5.D2
-	FMOVQ 96(R7), F9
+	FMOVQ 96(R9), F9
 	VFMLA V8.D2, V9.D2, V6.D2
-	FMOVQ 112(R7), F9
+	FMOVQ 112(R9), F9
 	VFMLA V8.D2, V9.D2, V7.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x8
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	FMOVQ F3, 48(R6)
-	FMOVQ F4, 64(R6)
-	FMOVQ F5, 80(R6)
-	FMOVQ F6, 96(R6)
-	FMOVQ F7, 112(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	FMOVQ F3, 48(R8)
+	FMOVQ F4, 64(R8)
+	FMOVQ F5, 80(R8)
+	FMOVQ F6, 96(R8)
+	FMOVQ F7, 112(R8)
 	ADD $16, R2, R2
 	B next
 
 after_8_vectors:
-	CMP $8, R6
+	CMP $8, R8
 	BLT after_4_vectors
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_2
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	FMOVQ 48(R6), F3
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	FMOVQ 48(R8), F3
 	B started_2
 
 no_base_2:
@@ -126,53 +126,53 @@ no_base_2:
 	VMOVI $0, V3.B16
 
 started_2:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x4:
-	VLD1R (R6), [V4.D2]
-	FMOVQ 0(R7), F5
+	VLD1R (R8), [V4.D2]
+	FMOVQ 0(R9), F5
 	VFMLA V4.D2, V5.D2, V0.D2
-	FMOVQ 16(R7), F5
+	FMOVQ 16(R9), F5
 	VFMLA V4.D2, V5.D2, V1.D2
-	FMOVQ 32(R7), F5
+	FMOVQ 32(R9), F5
 	VFMLA V4.D2, V5.D2, V2.D2
-	FMOVQ 48(R7), F5
+	FMOVQ 48(R9), F5
 	VFMLA V4.D2, V5.D2, V3.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x4
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	FMOVQ F3, 48(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	FMOVQ F3, 48(R8)
 	ADD $8, R2, R2
 	B next
 
 after_4_vectors:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_2_vectors
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_3
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
 	B started_3
 
 no_base_3:
@@ -180,115 +180,115 @@ no_base_3:
 	VMOVI $0, V1.B16
 
 started_3:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x2:
-	VLD1R (R6), [V2.D2]
-	FMOVQ 0(R7), F3
+	VLD1R (R8), [V2.D2]
+	FMOVQ 0(R9), F3
 	VFMLA V2.D2, V3.D2, V0.D2
-	FMOVQ 16(R7), F3
+	FMOVQ 16(R9), F3
 	VFMLA V2.D2, V3.D2, V1.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
 	ADD $4, R2, R2
 	B next
 
 after_2_vectors:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_1_vectors
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_4
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
 	B started_4
 
 no_base_4:
 	VMOVI $0, V0.B16
 
 started_4:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x1:
-	FMOVQ 0(R7), F1
-	VLD1R (R6), [V2.D2]
+	FMOVQ 0(R9), F1
+	VLD1R (R8), [V2.D2]
 	VFMLA V1.D2, V2.D2, V0.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x1
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
 	ADD $2, R2, R2
 	B next
 
 after_1_vectors:
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_5
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVD 0(R6), F0
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVD 0(R8), F0
 	B started_5
 
 no_base_5:
 	VMOVI $0, V0.B16
 
 started_5:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x1_2:
-	FMOVD 0(R7), F1
-	VLD1R (R6), [V2.D2]
+	FMOVD 0(R9), F1
+	VLD1R (R8), [V2.D2]
 	VFMLA V1.D2, V2.D2, V0.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x1_2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVD F0, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVD F0, 0(R8)
 	ADD $1, R2, R2
 	B next
 
@@ -301,60 +301,66 @@ many_rows:
 	MOVD $0, R2
 
 next_2:
-	MOVD (product_cols+0)(R0), R6
-	SUB R2, R6
-	CMP $1, R6
+	MOVD (product_cols+0)(R0), R8
+	SUB R2, R8
+	CMP $1, R8
 	BLT done_3
-	CMP $8, R6
+	CMP $8, R8
 	BLT after_4_vectors_2
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_3:
-	MOVD (product_rows+0)(R0), R6
-	SUB R1, R6
-	CMP $1, R6
+	MOVD (product_rows+0)(R0), R8
+	SUB R1, R8
+	CMP $1, R8
 	BLT done_4
-	CMP $6, R6
+	CMP $6, R8
 	BLT after_6_rows
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_6
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	FMOVQ 48(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F4
-	FMOVQ 16(R6), F5
-	FMOVQ 32(R6), F6
-	FMOVQ 48(R6), F7
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F8
-	FMOVQ 16(R6), F9
-	FMOVQ 32(R6), F10
-	FMOVQ 48(R6), F11
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F12
-	FMOVQ 16(R6), F13
-	FMOVQ 32(R6), F14
-	FMOVQ 48(R6), F15
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F16
-	FMOVQ 16(R6), F17
-	FMOVQ 32(R6), F18
-	FMOVQ 48(R6), F19
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F20
-	FMOVQ 16(R6), F21
-	FMOVQ 32(R6), F22
-	FMOVQ 48(R6), F23
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	FMOVQ 48(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F4
+	FMOVQ 16(R8), F5
+	FMOVQ 32(R8), F6
+	FMOVQ 48(R8), F7
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F8
+	FMOVQ 16(R8), F9
+	FMOVQ 32(R8), F10
+	FMOVQ 48(R8), F11
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F12
+	FMOVQ 16(R8), F13
+	FMOVQ 32(R8), F14
+	FMOVQ 48(R8), F15
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F16
+	FMOVQ 16(R8), F17
+	FMOVQ 32(R8), F18
+	FMOVQ 48(R8), F19
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F20
+	FMOVQ 16(R8), F21
+	FMOVQ 32(R8), F22
+	FMOVQ 48(R8), F23
 	B started_6
 
 no_base_6:
@@ -384,136 +390,144 @@ no_base_6:
 	VMOVI $0, V23.B16
 
 started_6:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	MOVD (product_b+0)(R0), R8
-	ADD R2<<3, R8, R8
-	MOVD (product_inner+0)(R0), R9
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	MOVD (product_b+0)(R0), R10
+	ADD R2<<3, R10, R10
+	MOVD (product_inner+0)(R0), R11
+	B tile_6x4
+
+next_row:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_6x4:
-	AND $7, R9, R10
-	ADD $8, R10, R10
-	MUL R3, R10
-	ADD R10<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R8), F24
-	FMOVQ 16(R8), F25
-	FMOVQ 32(R8), F26
-	FMOVQ 48(R8), F27
-	VLD1R (R6), [V28.D2]
+	CMP R7, R6
+	BGE next_row
+	PRFM 0(R6), PLDL2KEEP
+	ADD $48, R6, R6
+	FMOVQ 0(R10), F24
+	FMOVQ 16(R10), F25
+	FMOVQ 32(R10), F26
+	FMOVQ 48(R10), F27
+	VLD1R (R8), [V28.D2]
 	VFMLA V24.D2, V28.D2, V0.D2
 	VFMLA V25.D2, V28.D2, V1.D2
 	VFMLA V26.D2, V28.D2, V2.D2
 	VFMLA V27.D2, V28.D2, V3.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V28.D2]
 	VFMLA V24.D2, V28.D2, V4.D2
 	VFMLA V25.D2, V28.D2, V5.D2
 	VFMLA V26.D2, V28.D2, V6.D2
 	VFMLA V27.D2, V28.D2, V7.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V28.D2]
 	VFMLA V24.D2, V28.D2, V8.D2
 	VFMLA V25.D2, V28.D2, V9.D2
 	VFMLA V26.D2, V28.D2, V10.D2
 	VFMLA V27.D2, V28.D2, V11.D2
-	VLD1R (R7), [V28.D2]
+	VLD1R (R9), [V28.D2]
 	VFMLA V24.D2, V28.D2, V12.D2
 	VFMLA V25.D2, V28.D2, V13.D2
 	VFMLA V26.D2, V28.D2, V14.D2
 	VFMLA V27.D2, V28.D2, V15.D2
-	ADD R3<<0, R7, R13
+	ADD R3<<0, R9, R13
 	VLD1R (R13), [V28.D2]
 	VFMLA V24.D2, V28.D2, V16.D2
 	VFMLA V25.D2, V28.D2, V17.D2
 	VFMLA V26.D2, V28.D2, V18.D2
 	VFMLA V27.D2, V28.D2, V19.D2
-	ADD R3<<1, R7, R13
+	ADD R3<<1, R9, R13
 	VLD1R (R13), [V28.D2]
 	VFMLA V24.D2, V28.D2, V20.D2
 	VFMLA V25.D2, V28.D2, V21.D2
 	VFMLA V26.D2, V28.D2, V22.D2
 	VFMLA V27.D2, V28.D2, V23.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
-	ADD R5<<0, R8, R8
-	SUBS $1, R9
+	ADD R4<<0, R8, R8
+	ADD R4<<0, R9, R9
+	ADD R5<<0, R10, R10
+	SUBS $1, R11
 	BNE tile_6x4
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	FMOVQ F3, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F4, 0(R6)
-	FMOVQ F5, 16(R6)
-	FMOVQ F6, 32(R6)
-	FMOVQ F7, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F8, 0(R6)
-	FMOVQ F9, 16(R6)
-	FMOVQ F10, 32(R6)
-	FMOVQ F11, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F12, 0(R6)
-	FMOVQ F13, 16(R6)
-	FMOVQ F14, 32(R6)
-	FMOVQ F15, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F16, 0(R6)
-	FMOVQ F17, 16(R6)
-	FMOVQ F18, 32(R6)
-	FMOVQ F19, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F20, 0(R6)
-	FMOVQ F21, 16(R6)
-	FMOVQ F22, 32(R6)
-	FMOVQ F23, 48(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	FMOVQ F3, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F4, 0(R8)
+	FMOVQ F5, 16(R8)
+	FMOVQ F6, 32(R8)
+	FMOVQ F7, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F8, 0(R8)
+	FMOVQ F9, 16(R8)
+	FMOVQ F10, 32(R8)
+	FMOVQ F11, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F12, 0(R8)
+	FMOVQ F13, 16(R8)
+	FMOVQ F14, 32(R8)
+	FMOVQ F15, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F16, 0(R8)
+	FMOVQ F17, 16(R8)
+	FMOVQ F18, 32(R8)
+	FMOVQ F19, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F20, 0(R8)
+	FMOVQ F21, 16(R8)
+	FMOVQ F22, 32(R8)
+	FMOVQ F23, 48(R8)
 	ADD $6, R1, R1
 	B next_3
 
 after_6_rows:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_4_rows
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_7
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	FMOVQ 48(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F4
-	FMOVQ 16(R6), F5
-	FMOVQ 32(R6), F6
-	FMOVQ 48(R6), F7
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F8
-	FMOVQ 16(R6), F9
-	FMOVQ 32(R6), F10
-	FMOVQ 48(R6), F11
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F12
-	FMOVQ 16(R6), F13
-	FMOVQ 32(R6), F14
-	FMOVQ 48(R6), F15
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	FMOVQ 48(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F4
+	FMOVQ 16(R8), F5
+	FMOVQ 32(R8), F6
+	FMOVQ 48(R8), F7
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F8
+	FMOVQ 16(R8), F9
+	FMOVQ 32(R8), F10
+	FMOVQ 48(R8), F11
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F12
+	FMOVQ 16(R8), F13
+	FMOVQ 32(R8), F14
+	FMOVQ 48(R8), F15
 	B started_7
 
 no_base_7:
@@ -535,104 +549,112 @@ no_base_7:
 	VMOVI $0, V15.B16
 
 started_7:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	MOVD (product_b+0)(R0), R8
-	ADD R2<<3, R8, R8
-	MOVD (product_inner+0)(R0), R9
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	MOVD (product_b+0)(R0), R10
+	ADD R2<<3, R10, R10
+	MOVD (product_inner+0)(R0), R11
+	B tile_4x4
+
+next_row_2:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_4x4:
-	AND $7, R9, R10
-	ADD $8, R10, R10
-	MUL R3, R10
-	ADD R10<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R8), F16
-	FMOVQ 16(R8), F17
-	FMOVQ 32(R8), F18
-	FMOVQ 48(R8), F19
-	VLD1R (R6), [V20.D2]
+	CMP R7, R6
+	BGE next_row_2
+	PRFM 0(R6), PLDL2KEEP
+	ADD $32, R6, R6
+	FMOVQ 0(R10), F16
+	FMOVQ 16(R10), F17
+	FMOVQ 32(R10), F18
+	FMOVQ 48(R10), F19
+	VLD1R (R8), [V20.D2]
 	VFMLA V16.D2, V20.D2, V0.D2
 	VFMLA V17.D2, V20.D2, V1.D2
 	VFMLA V18.D2, V20.D2, V2.D2
 	VFMLA V19.D2, V20.D2, V3.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V20.D2]
 	VFMLA V16.D2, V20.D2, V4.D2
 	VFMLA V17.D2, V20.D2, V5.D2
 	VFMLA V18.D2, V20.D2, V6.D2
 	VFMLA V19.D2, V20.D2, V7.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V20.D2]
 	VFMLA V16.D2, V20.D2, V8.D2
 	VFMLA V17.D2, V20.D2, V9.D2
 	VFMLA V18.D2, V20.D2, V10.D2
 	VFMLA V19.D2, V20.D2, V11.D2
-	VLD1R (R7), [V20.D2]
+	VLD1R (R9), [V20.D2]
 	VFMLA V16.D2, V20.D2, V12.D2
 	VFMLA V17.D2, V20.D2, V13.D2
 	VFMLA V18.D2, V20.D2, V14.D2
 	VFMLA V19.D2, V20.D2, V15.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
-	ADD R5<<0, R8, R8
-	SUBS $1, R9
+	ADD R4<<0, R8, R8
+	ADD R4<<0, R9, R9
+	ADD R5<<0, R10, R10
+	SUBS $1, R11
 	BNE tile_4x4
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	FMOVQ F3, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F4, 0(R6)
-	FMOVQ F5, 16(R6)
-	FMOVQ F6, 32(R6)
-	FMOVQ F7, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F8, 0(R6)
-	FMOVQ F9, 16(R6)
-	FMOVQ F10, 32(R6)
-	FMOVQ F11, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F12, 0(R6)
-	FMOVQ F13, 16(R6)
-	FMOVQ F14, 32(R6)
-	FMOVQ F15, 48(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	FMOVQ F3, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F4, 0(R8)
+	FMOVQ F5, 16(R8)
+	FMOVQ F6, 32(R8)
+	FMOVQ F7, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F8, 0(R8)
+	FMOVQ F9, 16(R8)
+	FMOVQ F10, 32(R8)
+	FMOVQ F11, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F12, 0(R8)
+	FMOVQ F13, 16(R8)
+	FMOVQ F14, 32(R8)
+	FMOVQ F15, 48(R8)
 	ADD $4, R1, R1
 	B next_3
 
 after_4_rows:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_2_rows
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_8
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	FMOVQ 48(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F4
-	FMOVQ 16(R6), F5
-	FMOVQ 32(R6), F6
-	FMOVQ 48(R6), F7
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	FMOVQ 48(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F4
+	FMOVQ 16(R8), F5
+	FMOVQ 32(R8), F6
+	FMOVQ 48(R8), F7
 	B started_8
 
 no_base_8:
@@ -646,66 +668,66 @@ no_base_8:
 	VMOVI $0, V7.B16
 
 started_8:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_2x4:
-	VLD1R (R6), [V8.D2]
-	ADD R3<<0, R6, R13
+	VLD1R (R8), [V8.D2]
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V9.D2]
-	FMOVQ 0(R7), F10
+	FMOVQ 0(R9), F10
 	VFMLA V8.D2, V10.D2, V0.D2
 	VFMLA V9.D2, V10.D2, V4.D2
-	FMOVQ 16(R7), F10
+	FMOVQ 16(R9), F10
 	VFMLA V8.D2, V10.D2, V1.D2
 	VFMLA V9.D2, V10.D2, V5.D2
-	FMOVQ 32(R7), F10
+	FMOVQ 32(R9), F10
 	VFMLA V8.D2, V10.D2, V2.D2
 	VFMLA V9.D2, V10.D2, V6.D2
-	FMOVQ 48(R7), F10
+	FMOVQ 48(R9), F10
 	VFMLA V8.D2, V10.D2, V3.D2
 	VFMLA V9.D2, V10.D2, V7.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_2x4
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	FMOVQ F3, 48(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F4, 0(R6)
-	FMOVQ F5, 16(R6)
-	FMOVQ F6, 32(R6)
-	FMOVQ F7, 48(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	FMOVQ F3, 48(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F4, 0(R8)
+	FMOVQ F5, 16(R8)
+	FMOVQ F6, 32(R8)
+	FMOVQ F7, 48(R8)
 	ADD $2, R1, R1
 	B next_3
 
 after_2_rows:
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_9
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	FMOVQ 48(R6), F3
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	FMOVQ 48(R8), F3
 	B started_9
 
 no_base_9:
@@ -715,37 +737,37 @@ no_base_9:
 	VMOVI $0, V3.B16
 
 started_9:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x4_2:
-	VLD1R (R6), [V4.D2]
-	FMOVQ 0(R7), F5
+	VLD1R (R8), [V4.D2]
+	FMOVQ 0(R9), F5
 	VFMLA V4.D2, V5.D2, V0.D2
-	FMOVQ 16(R7), F5
+	FMOVQ 16(R9), F5
 	VFMLA V4.D2, V5.D2, V1.D2
-	FMOVQ 32(R7), F5
+	FMOVQ 32(R9), F5
 	VFMLA V4.D2, V5.D2, V2.D2
-	FMOVQ 48(R7), F5
+	FMOVQ 48(R9), F5
 	VFMLA V4.D2, V5.D2, V3.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x4_2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	FMOVQ F3, 48(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	FMOVQ F3, 48(R8)
 	ADD $1, R1, R1
 	B next_3
 
@@ -756,58 +778,64 @@ done_4:
 	B next_2
 
 after_4_vectors_2:
-	CMP $6, R6
+	CMP $6, R8
 	BLT after_3_vectors
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_4:
-	MOVD (product_rows+0)(R0), R6
-	SUB R1, R6
-	CMP $1, R6
+	MOVD (product_rows+0)(R0), R8
+	SUB R1, R8
+	CMP $1, R8
 	BLT done_5
-	CMP $8, R6
+	CMP $8, R8
 	BLT after_8_rows
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_10
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F3
-	FMOVQ 16(R6), F4
-	FMOVQ 32(R6), F5
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F6
-	FMOVQ 16(R6), F7
-	FMOVQ 32(R6), F8
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F9
-	FMOVQ 16(R6), F10
-	FMOVQ 32(R6), F11
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F12
-	FMOVQ 16(R6), F13
-	FMOVQ 32(R6), F14
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F15
-	FMOVQ 16(R6), F16
-	FMOVQ 32(R6), F17
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F18
-	FMOVQ 16(R6), F19
-	FMOVQ 32(R6), F20
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F21
-	FMOVQ 16(R6), F22
-	FMOVQ 32(R6), F23
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F3
+	FMOVQ 16(R8), F4
+	FMOVQ 32(R8), F5
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F6
+	FMOVQ 16(R8), F7
+	FMOVQ 32(R8), F8
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F9
+	FMOVQ 16(R8), F10
+	FMOVQ 32(R8), F11
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F12
+	FMOVQ 16(R8), F13
+	FMOVQ 32(R8), F14
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F15
+	FMOVQ 16(R8), F16
+	FMOVQ 32(R8), F17
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F18
+	FMOVQ 16(R8), F19
+	FMOVQ 32(R8), F20
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F21
+	FMOVQ 16(R8), F22
+	FMOVQ 32(R8), F23
 	B started_10
 
 no_base_10:
@@ -837,139 +865,147 @@ no_base_10:
 	VMOVI $0, V23.B16
 
 started_10:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	ADD R3<<1, R7, R8
-	ADD R3<<0, R8, R8
-	MOVD (product_b+0)(R0), R9
-	ADD R2<<3, R9, R9
-	MOVD (product_inner+0)(R0), R10
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	ADD R3<<1, R9, R10
+	ADD R3<<0, R10, R10
+	MOVD (product_b+0)(R0), R11
+	ADD R2<<3, R11, R11
+	MOVD (product_inner+0)(R0), R12
+	B tile_8x3
+
+next_row_3:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_8x3:
-	AND $7, R10, R11
-	ADD $8, R11, R11
-	MUL R3, R11
-	ADD R11<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R9), F24
-	FMOVQ 16(R9), F25
-	FMOVQ 32(R9), F26
-	VLD1R (R6), [V27.D2]
+	CMP R7, R6
+	BGE next_row_3
+	PRFM 0(R6), PLDL2KEEP
+	ADD $64, R6, R6
+	FMOVQ 0(R11), F24
+	FMOVQ 16(R11), F25
+	FMOVQ 32(R11), F26
+	VLD1R (R8), [V27.D2]
 	VFMLA V24.D2, V27.D2, V0.D2
 	VFMLA V25.D2, V27.D2, V1.D2
 	VFMLA V26.D2, V27.D2, V2.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V27.D2]
 	VFMLA V24.D2, V27.D2, V3.D2
 	VFMLA V25.D2, V27.D2, V4.D2
 	VFMLA V26.D2, V27.D2, V5.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V27.D2]
 	VFMLA V24.D2, V27.D2, V6.D2
 	VFMLA V25.D2, V27.D2, V7.D2
 	VFMLA V26.D2, V27.D2, V8.D2
-	VLD1R (R7), [V27.D2]
+	VLD1R (R9), [V27.D2]
 	VFMLA V24.D2, V27.D2, V9.D2
 	VFMLA V25.D2, V27.D2, V10.D2
 	VFMLA V26.D2, V27.D2, V11.D2
-	ADD R3<<0, R7, R13
+	ADD R3<<0, R9, R13
 	VLD1R (R13), [V27.D2]
 	VFMLA V24.D2, V27.D2, V12.D2
 	VFMLA V25.D2, V27.D2, V13.D2
 	VFMLA V26.D2, V27.D2, V14.D2
-	ADD R3<<1, R7, R13
+	ADD R3<<1, R9, R13
 	VLD1R (R13), [V27.D2]
 	VFMLA V24.D2, V27.D2, V15.D2
 	VFMLA V25.D2, V27.D2, V16.D2
 	VFMLA V26.D2, V27.D2, V17.D2
-	VLD1R (R8), [V27.D2]
+	VLD1R (R10), [V27.D2]
 	VFMLA V24.D2, V27.D2, V18.D2
 	VFMLA V25.D2, V27.D2, V19.D2
 	VFMLA V26.D2, V27.D2, V20.D2
-	ADD R3<<0, R8, R13
+	ADD R3<<0, R10, R13
 	VLD1R (R13), [V27.D2]
 	VFMLA V24.D2, V27.D2, V21.D2
 	VFMLA V25.D2, V27.D2, V22.D2
 	VFMLA V26.D2, V27.D2, V23.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
 	ADD R4<<0, R8, R8
-	ADD R5<<0, R9, R9
-	SUBS $1, R10
+	ADD R4<<0, R9, R9
+	ADD R4<<0, R10, R10
+	ADD R5<<0, R11, R11
+	SUBS $1, R12
 	BNE tile_8x3
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F3, 0(R6)
-	FMOVQ F4, 16(R6)
-	FMOVQ F5, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F6, 0(R6)
-	FMOVQ F7, 16(R6)
-	FMOVQ F8, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F9, 0(R6)
-	FMOVQ F10, 16(R6)
-	FMOVQ F11, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F12, 0(R6)
-	FMOVQ F13, 16(R6)
-	FMOVQ F14, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F15, 0(R6)
-	FMOVQ F16, 16(R6)
-	FMOVQ F17, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F18, 0(R6)
-	FMOVQ F19, 16(R6)
-	FMOVQ F20, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F21, 0(R6)
-	FMOVQ F22, 16(R6)
-	FMOVQ F23, 32(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F3, 0(R8)
+	FMOVQ F4, 16(R8)
+	FMOVQ F5, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F6, 0(R8)
+	FMOVQ F7, 16(R8)
+	FMOVQ F8, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F9, 0(R8)
+	FMOVQ F10, 16(R8)
+	FMOVQ F11, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F12, 0(R8)
+	FMOVQ F13, 16(R8)
+	FMOVQ F14, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F15, 0(R8)
+	FMOVQ F16, 16(R8)
+	FMOVQ F17, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F18, 0(R8)
+	FMOVQ F19, 16(R8)
+	FMOVQ F20, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F21, 0(R8)
+	FMOVQ F22, 16(R8)
+	FMOVQ F23, 32(R8)
 	ADD $8, R1, R1
 	B next_4
 
 after_8_rows:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_4_rows_2
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_11
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F3
-	FMOVQ 16(R6), F4
-	FMOVQ 32(R6), F5
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F6
-	FMOVQ 16(R6), F7
-	FMOVQ 32(R6), F8
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F9
-	FMOVQ 16(R6), F10
-	FMOVQ 32(R6), F11
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F3
+	FMOVQ 16(R8), F4
+	FMOVQ 32(R8), F5
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F6
+	FMOVQ 16(R8), F7
+	FMOVQ 32(R8), F8
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F9
+	FMOVQ 16(R8), F10
+	FMOVQ 32(R8), F11
 	B started_11
 
 no_base_11:
@@ -987,93 +1023,101 @@ no_base_11:
 	VMOVI $0, V11.B16
 
 started_11:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	MOVD (product_b+0)(R0), R8
-	ADD R2<<3, R8, R8
-	MOVD (product_inner+0)(R0), R9
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	MOVD (product_b+0)(R0), R10
+	ADD R2<<3, R10, R10
+	MOVD (product_inner+0)(R0), R11
+	B tile_4x3
+
+next_row_4:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_4x3:
-	AND $7, R9, R10
-	ADD $8, R10, R10
-	MUL R3, R10
-	ADD R10<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R8), F12
-	FMOVQ 16(R8), F13
-	FMOVQ 32(R8), F14
-	VLD1R (R6), [V15.D2]
+	CMP R7, R6
+	BGE next_row_4
+	PRFM 0(R6), PLDL2KEEP
+	ADD $32, R6, R6
+	FMOVQ 0(R10), F12
+	FMOVQ 16(R10), F13
+	FMOVQ 32(R10), F14
+	VLD1R (R8), [V15.D2]
 	VFMLA V12.D2, V15.D2, V0.D2
 	VFMLA V13.D2, V15.D2, V1.D2
 	VFMLA V14.D2, V15.D2, V2.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V15.D2]
 	VFMLA V12.D2, V15.D2, V3.D2
 	VFMLA V13.D2, V15.D2, V4.D2
 	VFMLA V14.D2, V15.D2, V5.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V15.D2]
 	VFMLA V12.D2, V15.D2, V6.D2
 	VFMLA V13.D2, V15.D2, V7.D2
 	VFMLA V14.D2, V15.D2, V8.D2
-	VLD1R (R7), [V15.D2]
+	VLD1R (R9), [V15.D2]
 	VFMLA V12.D2, V15.D2, V9.D2
 	VFMLA V13.D2, V15.D2, V10.D2
 	VFMLA V14.D2, V15.D2, V11.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
-	ADD R5<<0, R8, R8
-	SUBS $1, R9
+	ADD R4<<0, R8, R8
+	ADD R4<<0, R9, R9
+	ADD R5<<0, R10, R10
+	SUBS $1, R11
 	BNE tile_4x3
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F3, 0(R6)
-	FMOVQ F4, 16(R6)
-	FMOVQ F5, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F6, 0(R6)
-	FMOVQ F7, 16(R6)
-	FMOVQ F8, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F9, 0(R6)
-	FMOVQ F10, 16(R6)
-	FMOVQ F11, 32(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F3, 0(R8)
+	FMOVQ F4, 16(R8)
+	FMOVQ F5, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F6, 0(R8)
+	FMOVQ F7, 16(R8)
+	FMOVQ F8, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F9, 0(R8)
+	FMOVQ F10, 16(R8)
+	FMOVQ F11, 32(R8)
 	ADD $4, R1, R1
 	B next_4
 
 after_4_rows_2:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_2_rows_2
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_12
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F3
-	FMOVQ 16(R6), F4
-	FMOVQ 32(R6), F5
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F3
+	FMOVQ 16(R8), F4
+	FMOVQ 32(R8), F5
 	B started_12
 
 no_base_12:
@@ -1085,60 +1129,60 @@ no_base_12:
 	VMOVI $0, V5.B16
 
 started_12:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_2x3:
-	VLD1R (R6), [V6.D2]
-	ADD R3<<0, R6, R13
+	VLD1R (R8), [V6.D2]
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V7.D2]
-	FMOVQ 0(R7), F8
+	FMOVQ 0(R9), F8
 	VFMLA V6.D2, V8.D2, V0.D2
 	VFMLA V7.D2, V8.D2, V3.D2
-	FMOVQ 16(R7), F8
+	FMOVQ 16(R9), F8
 	VFMLA V6.D2, V8.D2, V1.D2
 	VFMLA V7.D2, V8.D2, V4.D2
-	FMOVQ 32(R7), F8
+	FMOVQ 32(R9), F8
 	VFMLA V6.D2, V8.D2, V2.D2
 	VFMLA V7.D2, V8.D2, V5.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_2x3
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F3, 0(R6)
-	FMOVQ F4, 16(R6)
-	FMOVQ F5, 32(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F3, 0(R8)
+	FMOVQ F4, 16(R8)
+	FMOVQ F5, 32(R8)
 	ADD $2, R1, R1
 	B next_4
 
 after_2_rows_2:
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_13
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	FMOVQ 32(R6), F2
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	FMOVQ 32(R8), F2
 	B started_13
 
 no_base_13:
@@ -1147,34 +1191,34 @@ no_base_13:
 	VMOVI $0, V2.B16
 
 started_13:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x3:
-	VLD1R (R6), [V3.D2]
-	FMOVQ 0(R7), F4
+	VLD1R (R8), [V3.D2]
+	FMOVQ 0(R9), F4
 	VFMLA V3.D2, V4.D2, V0.D2
-	FMOVQ 16(R7), F4
+	FMOVQ 16(R9), F4
 	VFMLA V3.D2, V4.D2, V1.D2
-	FMOVQ 32(R7), F4
+	FMOVQ 32(R9), F4
 	VFMLA V3.D2, V4.D2, V2.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x3
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	FMOVQ F2, 32(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	FMOVQ F2, 32(R8)
 	ADD $1, R1, R1
 	B next_4
 
@@ -1185,50 +1229,56 @@ done_5:
 	B next_2
 
 after_3_vectors:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_2_vectors_2
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_5:
-	MOVD (product_rows+0)(R0), R6
-	SUB R1, R6
-	CMP $1, R6
+	MOVD (product_rows+0)(R0), R8
+	SUB R1, R8
+	CMP $1, R8
 	BLT done_6
-	CMP $8, R6
+	CMP $8, R8
 	BLT after_8_rows_2
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_14
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F2
-	FMOVQ 16(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F4
-	FMOVQ 16(R6), F5
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F6
-	FMOVQ 16(R6), F7
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F8
-	FMOVQ 16(R6), F9
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F10
-	FMOVQ 16(R6), F11
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F12
-	FMOVQ 16(R6), F13
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F14
-	FMOVQ 16(R6), F15
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F2
+	FMOVQ 16(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F4
+	FMOVQ 16(R8), F5
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F6
+	FMOVQ 16(R8), F7
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F8
+	FMOVQ 16(R8), F9
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F10
+	FMOVQ 16(R8), F11
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F12
+	FMOVQ 16(R8), F13
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F14
+	FMOVQ 16(R8), F15
 	B started_14
 
 no_base_14:
@@ -1250,118 +1300,126 @@ no_base_14:
 	VMOVI $0, V15.B16
 
 started_14:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	ADD R3<<1, R7, R8
-	ADD R3<<0, R8, R8
-	MOVD (product_b+0)(R0), R9
-	ADD R2<<3, R9, R9
-	MOVD (product_inner+0)(R0), R10
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	ADD R3<<1, R9, R10
+	ADD R3<<0, R10, R10
+	MOVD (product_b+0)(R0), R11
+	ADD R2<<3, R11, R11
+	MOVD (product_inner+0)(R0), R12
+	B tile_8x2
+
+next_row_5:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_8x2:
-	AND $7, R10, R11
-	ADD $8, R11, R11
-	MUL R3, R11
-	ADD R11<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R9), F16
-	FMOVQ 16(R9), F17
-	VLD1R (R6), [V18.D2]
+	CMP R7, R6
+	BGE next_row_5
+	PRFM 0(R6), PLDL2KEEP
+	ADD $64, R6, R6
+	FMOVQ 0(R11), F16
+	FMOVQ 16(R11), F17
+	VLD1R (R8), [V18.D2]
 	VFMLA V16.D2, V18.D2, V0.D2
 	VFMLA V17.D2, V18.D2, V1.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V18.D2]
 	VFMLA V16.D2, V18.D2, V2.D2
 	VFMLA V17.D2, V18.D2, V3.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V18.D2]
 	VFMLA V16.D2, V18.D2, V4.D2
 	VFMLA V17.D2, V18.D2, V5.D2
-	VLD1R (R7), [V18.D2]
+	VLD1R (R9), [V18.D2]
 	VFMLA V16.D2, V18.D2, V6.D2
 	VFMLA V17.D2, V18.D2, V7.D2
-	ADD R3<<0, R7, R13
+	ADD R3<<0, R9, R13
 	VLD1R (R13), [V18.D2]
 	VFMLA V16.D2, V18.D2, V8.D2
 	VFMLA V17.D2, V18.D2, V9.D2
-	ADD R3<<1, R7, R13
+	ADD R3<<1, R9, R13
 	VLD1R (R13), [V18.D2]
 	VFMLA V16.D2, V18.D2, V10.D2
 	VFMLA V17.D2, V18.D2, V11.D2
-	VLD1R (R8), [V18.D2]
+	VLD1R (R10), [V18.D2]
 	VFMLA V16.D2, V18.D2, V12.D2
 	VFMLA V17.D2, V18.D2, V13.D2
-	ADD R3<<0, R8, R13
+	ADD R3<<0, R10, R13
 	VLD1R (R13), [V18.D2]
 	VFMLA V16.D2, V18.D2, V14.D2
 	VFMLA V17.D2, V18.D2, V15.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
 	ADD R4<<0, R8, R8
-	ADD R5<<0, R9, R9
-	SUBS $1, R10
+	ADD R4<<0, R9, R9
+	ADD R4<<0, R10, R10
+	ADD R5<<0, R11, R11
+	SUBS $1, R12
 	BNE tile_8x2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F2, 0(R6)
-	FMOVQ F3, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F4, 0(R6)
-	FMOVQ F5, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F6, 0(R6)
-	FMOVQ F7, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F8, 0(R6)
-	FMOVQ F9, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F10, 0(R6)
-	FMOVQ F11, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F12, 0(R6)
-	FMOVQ F13, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F14, 0(R6)
-	FMOVQ F15, 16(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F2, 0(R8)
+	FMOVQ F3, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F4, 0(R8)
+	FMOVQ F5, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F6, 0(R8)
+	FMOVQ F7, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F8, 0(R8)
+	FMOVQ F9, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F10, 0(R8)
+	FMOVQ F11, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F12, 0(R8)
+	FMOVQ F13, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F14, 0(R8)
+	FMOVQ F15, 16(R8)
 	ADD $8, R1, R1
 	B next_5
 
 after_8_rows_2:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_4_rows_3
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_15
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F2
-	FMOVQ 16(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F4
-	FMOVQ 16(R6), F5
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F6
-	FMOVQ 16(R6), F7
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F2
+	FMOVQ 16(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F4
+	FMOVQ 16(R8), F5
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F6
+	FMOVQ 16(R8), F7
 	B started_15
 
 no_base_15:
@@ -1375,82 +1433,90 @@ no_base_15:
 	VMOVI $0, V7.B16
 
 started_15:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	MOVD (product_b+0)(R0), R8
-	ADD R2<<3, R8, R8
-	MOVD (product_inner+0)(R0), R9
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	MOVD (product_b+0)(R0), R10
+	ADD R2<<3, R10, R10
+	MOVD (product_inner+0)(R0), R11
+	B tile_4x2
+
+next_row_6:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_4x2:
-	AND $7, R9, R10
-	ADD $8, R10, R10
-	MUL R3, R10
-	ADD R10<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R8), F8
-	FMOVQ 16(R8), F9
-	VLD1R (R6), [V10.D2]
+	CMP R7, R6
+	BGE next_row_6
+	PRFM 0(R6), PLDL2KEEP
+	ADD $32, R6, R6
+	FMOVQ 0(R10), F8
+	FMOVQ 16(R10), F9
+	VLD1R (R8), [V10.D2]
 	VFMLA V8.D2, V10.D2, V0.D2
 	VFMLA V9.D2, V10.D2, V1.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V10.D2]
 	VFMLA V8.D2, V10.D2, V2.D2
 	VFMLA V9.D2, V10.D2, V3.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V10.D2]
 	VFMLA V8.D2, V10.D2, V4.D2
 	VFMLA V9.D2, V10.D2, V5.D2
-	VLD1R (R7), [V10.D2]
+	VLD1R (R9), [V10.D2]
 	VFMLA V8.D2, V10.D2, V6.D2
 	VFMLA V9.D2, V10.D2, V7.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
-	ADD R5<<0, R8, R8
-	SUBS $1, R9
+	ADD R4<<0, R8, R8
+	ADD R4<<0, R9, R9
+	ADD R5<<0, R10, R10
+	SUBS $1, R11
 	BNE tile_4x2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F2, 0(R6)
-	FMOVQ F3, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F4, 0(R6)
-	FMOVQ F5, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F6, 0(R6)
-	FMOVQ F7, 16(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F2, 0(R8)
+	FMOVQ F3, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F4, 0(R8)
+	FMOVQ F5, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F6, 0(R8)
+	FMOVQ F7, 16(R8)
 	ADD $4, R1, R1
 	B next_5
 
 after_4_rows_3:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_2_rows_3
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_16
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F2
-	FMOVQ 16(R6), F3
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F2
+	FMOVQ 16(R8), F3
 	B started_16
 
 no_base_16:
@@ -1460,54 +1526,54 @@ no_base_16:
 	VMOVI $0, V3.B16
 
 started_16:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_2x2:
-	FMOVQ 0(R7), F4
-	FMOVQ 16(R7), F5
-	VLD1R (R6), [V6.D2]
+	FMOVQ 0(R9), F4
+	FMOVQ 16(R9), F5
+	VLD1R (R8), [V6.D2]
 	VFMLA V4.D2, V6.D2, V0.D2
 	VFMLA V5.D2, V6.D2, V1.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V6.D2]
 	VFMLA V4.D2, V6.D2, V2.D2
 	VFMLA V5.D2, V6.D2, V3.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_2x2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F2, 0(R6)
-	FMOVQ F3, 16(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F2, 0(R8)
+	FMOVQ F3, 16(R8)
 	ADD $2, R1, R1
 	B next_5
 
 after_2_rows_3:
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_17
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
-	FMOVQ 16(R6), F1
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
+	FMOVQ 16(R8), F1
 	B started_17
 
 no_base_17:
@@ -1515,31 +1581,31 @@ no_base_17:
 	VMOVI $0, V1.B16
 
 started_17:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x2_2:
-	VLD1R (R6), [V2.D2]
-	FMOVQ 0(R7), F3
+	VLD1R (R8), [V2.D2]
+	FMOVQ 0(R9), F3
 	VFMLA V2.D2, V3.D2, V0.D2
-	FMOVQ 16(R7), F3
+	FMOVQ 16(R9), F3
 	VFMLA V2.D2, V3.D2, V1.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x2_2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
-	FMOVQ F1, 16(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
+	FMOVQ F1, 16(R8)
 	ADD $1, R1, R1
 	B next_5
 
@@ -1550,42 +1616,48 @@ done_6:
 	B next_2
 
 after_2_vectors_2:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_1_vectors_2
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_6:
-	MOVD (product_rows+0)(R0), R6
-	SUB R1, R6
-	CMP $1, R6
+	MOVD (product_rows+0)(R0), R8
+	SUB R1, R8
+	CMP $1, R8
 	BLT done_7
-	CMP $8, R6
+	CMP $8, R8
 	BLT after_8_rows_3
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_18
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F4
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F5
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F6
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F7
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F4
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F5
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F6
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F7
 	B started_18
 
 no_base_18:
@@ -1599,97 +1671,105 @@ no_base_18:
 	VMOVI $0, V7.B16
 
 started_18:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	ADD R3<<1, R7, R8
-	ADD R3<<0, R8, R8
-	MOVD (product_b+0)(R0), R9
-	ADD R2<<3, R9, R9
-	MOVD (product_inner+0)(R0), R10
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	ADD R3<<1, R9, R10
+	ADD R3<<0, R10, R10
+	MOVD (product_b+0)(R0), R11
+	ADD R2<<3, R11, R11
+	MOVD (product_inner+0)(R0), R12
+	B tile_8x1
+
+next_row_7:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_8x1:
-	AND $7, R10, R11
-	ADD $8, R11, R11
-	MUL R3, R11
-	ADD R11<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R9), F8
-	VLD1R (R6), [V9.D2]
-	VFMLA V8.D2, V9.D2, V0.D2
-	ADD R3<<0, R6, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V1.D2
-	ADD R3<<1, R6, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V2.D2
-	VLD1R (R7), [V9.D2]
-	VFMLA V8.D2, V9.D2, V3.D2
-	ADD R3<<0, R7, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V4.D2
-	ADD R3<<1, R7, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V5.D2
+	CMP R7, R6
+	BGE next_row_7
+	PRFM 0(R6), PLDL2KEEP
+	ADD $64, R6, R6
+	FMOVQ 0(R11), F8
 	VLD1R (R8), [V9.D2]
-	VFMLA V8.D2, V9.D2, V6.D2
+	VFMLA V8.D2, V9.D2, V0.D2
 	ADD R3<<0, R8, R13
 	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V1.D2
+	ADD R3<<1, R8, R13
+	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V2.D2
+	VLD1R (R9), [V9.D2]
+	VFMLA V8.D2, V9.D2, V3.D2
+	ADD R3<<0, R9, R13
+	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V4.D2
+	ADD R3<<1, R9, R13
+	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V5.D2
+	VLD1R (R10), [V9.D2]
+	VFMLA V8.D2, V9.D2, V6.D2
+	ADD R3<<0, R10, R13
+	VLD1R (R13), [V9.D2]
 	VFMLA V8.D2, V9.D2, V7.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
 	ADD R4<<0, R8, R8
-	ADD R5<<0, R9, R9
-	SUBS $1, R10
+	ADD R4<<0, R9, R9
+	ADD R4<<0, R10, R10
+	ADD R5<<0, R11, R11
+	SUBS $1, R12
 	BNE tile_8x1
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F1, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F2, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F3, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F4, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F5, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F6, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F7, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F1, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F2, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F3, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F4, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F5, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F6, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F7, 0(R8)
 	ADD $8, R1, R1
 	B next_6
 
 after_8_rows_3:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_4_rows_4
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_19
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F3
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F3
 	B started_19
 
 no_base_19:
@@ -1699,71 +1779,79 @@ no_base_19:
 	VMOVI $0, V3.B16
 
 started_19:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	MOVD (product_b+0)(R0), R8
-	ADD R2<<3, R8, R8
-	MOVD (product_inner+0)(R0), R9
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	MOVD (product_b+0)(R0), R10
+	ADD R2<<3, R10, R10
+	MOVD (product_inner+0)(R0), R11
+	B tile_4x1
+
+next_row_8:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_4x1:
-	AND $7, R9, R10
-	ADD $8, R10, R10
-	MUL R3, R10
-	ADD R10<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVQ 0(R8), F4
-	VLD1R (R6), [V5.D2]
+	CMP R7, R6
+	BGE next_row_8
+	PRFM 0(R6), PLDL2KEEP
+	ADD $32, R6, R6
+	FMOVQ 0(R10), F4
+	VLD1R (R8), [V5.D2]
 	VFMLA V4.D2, V5.D2, V0.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V5.D2]
 	VFMLA V4.D2, V5.D2, V1.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V5.D2]
 	VFMLA V4.D2, V5.D2, V2.D2
-	VLD1R (R7), [V5.D2]
+	VLD1R (R9), [V5.D2]
 	VFMLA V4.D2, V5.D2, V3.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
-	ADD R5<<0, R8, R8
-	SUBS $1, R9
+	ADD R4<<0, R8, R8
+	ADD R4<<0, R9, R9
+	ADD R5<<0, R10, R10
+	SUBS $1, R11
 	BNE tile_4x1
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F1, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F2, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F3, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F1, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F2, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F3, 0(R8)
 	ADD $4, R1, R1
 	B next_6
 
 after_4_rows_4:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_2_rows_4
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_20
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ 0(R6), F0
-	ADD R7<<0, R6, R6
-	FMOVQ 0(R6), F1
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ 0(R8), F0
+	ADD R9<<0, R8, R8
+	FMOVQ 0(R8), F1
 	B started_20
 
 no_base_20:
@@ -1771,76 +1859,76 @@ no_base_20:
 	VMOVI $0, V1.B16
 
 started_20:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_2x1:
-	FMOVQ 0(R7), F2
-	VLD1R (R6), [V3.D2]
+	FMOVQ 0(R9), F2
+	VLD1R (R8), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V3.D2]
 	VFMLA V2.D2, V3.D2, V1.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_2x1
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVQ F0, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVQ F1, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVQ F0, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVQ F1, 0(R8)
 	ADD $2, R1, R1
 	B next_6
 
 after_2_rows_4:
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_21
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ 0(R6), F0
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ 0(R8), F0
 	B started_21
 
 no_base_21:
 	VMOVI $0, V0.B16
 
 started_21:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x1_3:
-	FMOVQ 0(R7), F1
-	VLD1R (R6), [V2.D2]
+	FMOVQ 0(R9), F1
+	VLD1R (R8), [V2.D2]
 	VFMLA V1.D2, V2.D2, V0.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x1_3
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVQ F0, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVQ F0, 0(R8)
 	ADD $1, R1, R1
 	B next_6
 
@@ -1851,40 +1939,46 @@ done_7:
 	B next_2
 
 after_1_vectors_2:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_7:
-	MOVD (product_rows+0)(R0), R6
-	SUB R1, R6
-	CMP $1, R6
+	MOVD (product_rows+0)(R0), R8
+	SUB R1, R8
+	CMP $1, R8
 	BLT done_8
-	CMP $8, R6
+	CMP $8, R8
 	BLT after_8_rows_4
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_22
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVD 0(R6), F0
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F3
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F4
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F5
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F6
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F7
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVD 0(R8), F0
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F3
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F4
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F5
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F6
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F7
 	B started_22
 
 no_base_22:
@@ -1898,97 +1992,105 @@ no_base_22:
 	VMOVI $0, V7.B16
 
 started_22:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	ADD R3<<1, R7, R8
-	ADD R3<<0, R8, R8
-	MOVD (product_b+0)(R0), R9
-	ADD R2<<3, R9, R9
-	MOVD (product_inner+0)(R0), R10
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	ADD R3<<1, R9, R10
+	ADD R3<<0, R10, R10
+	MOVD (product_b+0)(R0), R11
+	ADD R2<<3, R11, R11
+	MOVD (product_inner+0)(R0), R12
+	B tile_8x1_2
+
+next_row_9:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_8x1_2:
-	AND $7, R10, R11
-	ADD $8, R11, R11
-	MUL R3, R11
-	ADD R11<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVD 0(R9), F8
-	VLD1R (R6), [V9.D2]
-	VFMLA V8.D2, V9.D2, V0.D2
-	ADD R3<<0, R6, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V1.D2
-	ADD R3<<1, R6, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V2.D2
-	VLD1R (R7), [V9.D2]
-	VFMLA V8.D2, V9.D2, V3.D2
-	ADD R3<<0, R7, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V4.D2
-	ADD R3<<1, R7, R13
-	VLD1R (R13), [V9.D2]
-	VFMLA V8.D2, V9.D2, V5.D2
+	CMP R7, R6
+	BGE next_row_9
+	PRFM 0(R6), PLDL2KEEP
+	ADD $64, R6, R6
+	FMOVD 0(R11), F8
 	VLD1R (R8), [V9.D2]
-	VFMLA V8.D2, V9.D2, V6.D2
+	VFMLA V8.D2, V9.D2, V0.D2
 	ADD R3<<0, R8, R13
 	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V1.D2
+	ADD R3<<1, R8, R13
+	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V2.D2
+	VLD1R (R9), [V9.D2]
+	VFMLA V8.D2, V9.D2, V3.D2
+	ADD R3<<0, R9, R13
+	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V4.D2
+	ADD R3<<1, R9, R13
+	VLD1R (R13), [V9.D2]
+	VFMLA V8.D2, V9.D2, V5.D2
+	VLD1R (R10), [V9.D2]
+	VFMLA V8.D2, V9.D2, V6.D2
+	ADD R3<<0, R10, R13
+	VLD1R (R13), [V9.D2]
 	VFMLA V8.D2, V9.D2, V7.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
 	ADD R4<<0, R8, R8
-	ADD R5<<0, R9, R9
-	SUBS $1, R10
+	ADD R4<<0, R9, R9
+	ADD R4<<0, R10, R10
+	ADD R5<<0, R11, R11
+	SUBS $1, R12
 	BNE tile_8x1_2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVD F0, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F1, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F2, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F3, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F4, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F5, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F6, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F7, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVD F0, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F1, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F2, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F3, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F4, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F5, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F6, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F7, 0(R8)
 	ADD $8, R1, R1
 	B next_7
 
 after_8_rows_4:
-	CMP $4, R6
+	CMP $4, R8
 	BLT after_4_rows_5
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_23
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVD 0(R6), F0
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F1
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F2
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F3
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVD 0(R8), F0
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F1
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F2
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F3
 	B started_23
 
 no_base_23:
@@ -1998,71 +2100,79 @@ no_base_23:
 	VMOVI $0, V3.B16
 
 started_23:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	ADD R3<<1, R6, R7
-	ADD R3<<0, R7, R7
-	MOVD (product_b+0)(R0), R8
-	ADD R2<<3, R8, R8
-	MOVD (product_inner+0)(R0), R9
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	ADD R3<<1, R8, R9
+	ADD R3<<0, R9, R9
+	MOVD (product_b+0)(R0), R10
+	ADD R2<<3, R10, R10
+	MOVD (product_inner+0)(R0), R11
+	B tile_4x1_2
+
+next_row_10:
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R7, R7
+	MOVD (product_aheadGap+0)(R0), R13
+	ADD R13<<0, R6, R6
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 
 tile_4x1_2:
-	AND $7, R9, R10
-	ADD $8, R10, R10
-	MUL R3, R10
-	ADD R10<<0, R6, R13
-	PRFM 0(R13), PLDL1KEEP
-	FMOVD 0(R8), F4
-	VLD1R (R6), [V5.D2]
+	CMP R7, R6
+	BGE next_row_10
+	PRFM 0(R6), PLDL2KEEP
+	ADD $32, R6, R6
+	FMOVD 0(R10), F4
+	VLD1R (R8), [V5.D2]
 	VFMLA V4.D2, V5.D2, V0.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V5.D2]
 	VFMLA V4.D2, V5.D2, V1.D2
-	ADD R3<<1, R6, R13
+	ADD R3<<1, R8, R13
 	VLD1R (R13), [V5.D2]
 	VFMLA V4.D2, V5.D2, V2.D2
-	VLD1R (R7), [V5.D2]
+	VLD1R (R9), [V5.D2]
 	VFMLA V4.D2, V5.D2, V3.D2
-	ADD R4<<0, R6, R6
-	ADD R4<<0, R7, R7
-	ADD R5<<0, R8, R8
-	SUBS $1, R9
+	ADD R4<<0, R8, R8
+	ADD R4<<0, R9, R9
+	ADD R5<<0, R10, R10
+	SUBS $1, R11
 	BNE tile_4x1_2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVD F0, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F1, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F2, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F3, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVD F0, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F1, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F2, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F3, 0(R8)
 	ADD $4, R1, R1
 	B next_7
 
 after_4_rows_5:
-	CMP $2, R6
+	CMP $2, R8
 	BLT after_2_rows_5
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_24
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_baseStride+0)(R0), R7
-	LSL $3, R7
-	FMOVD 0(R6), F0
-	ADD R7<<0, R6, R6
-	FMOVD 0(R6), F1
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_baseStride+0)(R0), R9
+	LSL $3, R9
+	FMOVD 0(R8), F0
+	ADD R9<<0, R8, R8
+	FMOVD 0(R8), F1
 	B started_24
 
 no_base_24:
@@ -2070,76 +2180,76 @@ no_base_24:
 	VMOVI $0, V1.B16
 
 started_24:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_2x1_2:
-	FMOVD 0(R7), F2
-	VLD1R (R6), [V3.D2]
+	FMOVD 0(R9), F2
+	VLD1R (R8), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
-	ADD R3<<0, R6, R13
+	ADD R3<<0, R8, R13
 	VLD1R (R13), [V3.D2]
 	VFMLA V2.D2, V3.D2, V1.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_2x1_2
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	MOVD (product_cStride+0)(R0), R7
-	LSL $3, R7
-	FMOVD F0, 0(R6)
-	ADD R7<<0, R6, R6
-	FMOVD F1, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	MOVD (product_cStride+0)(R0), R9
+	LSL $3, R9
+	FMOVD F0, 0(R8)
+	ADD R9<<0, R8, R8
+	FMOVD F1, 0(R8)
 	ADD $2, R1, R1
 	B next_7
 
 after_2_rows_5:
-	MOVD (product_base+0)(R0), R6
-	CMP $0, R6
+	MOVD (product_base+0)(R0), R8
+	CMP $0, R8
 	BEQ no_base_25
-	MOVD (product_baseStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_base+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVD 0(R6), F0
+	MOVD (product_baseStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_base+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVD 0(R8), F0
 	B started_25
 
 no_base_25:
 	VMOVI $0, V0.B16
 
 started_25:
-	ADD $0, R1, R6
-	MUL R3, R6
-	MOVD (product_a+0)(R0), R7
-	ADD R7<<0, R6, R6
-	MOVD (product_b+0)(R0), R7
-	ADD R2<<3, R7, R7
-	MOVD (product_inner+0)(R0), R8
+	ADD $0, R1, R8
+	MUL R3, R8
+	MOVD (product_a+0)(R0), R9
+	ADD R9<<0, R8, R8
+	MOVD (product_b+0)(R0), R9
+	ADD R2<<3, R9, R9
+	MOVD (product_inner+0)(R0), R10
 
 tile_1x1_4:
-	FMOVD 0(R7), F1
-	VLD1R (R6), [V2.D2]
+	FMOVD 0(R9), F1
+	VLD1R (R8), [V2.D2]
 	VFMLA V1.D2, V2.D2, V0.D2
-	ADD R4<<0, R6, R6
-	ADD R5<<0, R7, R7
-	SUBS $1, R8
+	ADD R4<<0, R8, R8
+	ADD R5<<0, R9, R9
+	SUBS $1, R10
 	BNE tile_1x1_4
-	MOVD (product_cStride+0)(R0), R6
-	MUL R1, R6
-	ADD R2<<0, R6, R6
-	MOVD (product_c+0)(R0), R7
-	ADD R6<<3, R7, R6
-	FMOVD F0, 0(R6)
+	MOVD (product_cStride+0)(R0), R8
+	MUL R1, R8
+	ADD R2<<0, R8, R8
+	MOVD (product_c+0)(R0), R9
+	ADD R8<<3, R9, R8
+	FMOVD F0, 0(R8)
 	ADD $1, R1, R1
 	B next_7
 

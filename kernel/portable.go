@@ -219,14 +219,15 @@ func (p *Prox) fade(t float64) float64 {
 	}
 }
 
+// peakGo has as many chains as amd64 has registers for.
 func peakGo(args *peakArgs) {
-	var upper, lower quad
-	terms := quad{1, 2, 3, 4}
+	factor := 1 / float64(1+args.rounds)
+	step := func(q quad) quad { return quad{factor, factor, factor, factor}.plus(factor, q) }
+	x, y, z := quad{1, 2, 3, 4}, quad{5, 6, 7, 8}, quad{9, 10, 11, 12}
 	for range args.rounds {
-		upper, lower = upper.plus(0.25, terms), lower.plus(0.75, terms)
-		terms = quad{terms.b, terms.c, terms.d, terms.a} // or the products would be hoisted
+		x, y, z = step(x), step(y), step(z)
 	}
-	if upper != lower { // always, but it keeps the sums alive
-		args.flops = 16 * args.rounds
+	if total := x.plus(1, y).plus(1, z); total.a+total.b+total.c+total.d > 0 { // always, but it keeps the chains alive
+		args.flops = 24 * args.rounds
 	}
 }

@@ -7,6 +7,7 @@ import "slices"
 func (p *program) apply() {
 	row, col := p.integer(), p.integer()
 	aStride, aStep, bStride := p.stride("product_aStride"), p.stride("product_aStep"), p.stride("product_bStride")
+	next := lookahead{p, p.integer(), p.integer()}
 
 	tile := func(height int, s strip) {
 		sums := p.tile(height, s.vectors)
@@ -18,9 +19,10 @@ func (p *program) apply() {
 		p.point(b, indexed(b, col, word))
 		count := p.integerFrom(field("product_inner"))
 		loop := p.label("tile_%dx%d", height, s.vectors)
-		p.markLoop(loop)
 		if height >= 4 {
-			p.prefetchBelow(a, count)
+			next.markLoop(loop, height*word)
+		} else {
+			p.markLoop(loop)
 		}
 		p.outerProduct(sums,
 			func(v vector, i int) { p.broadcast(v, a.row(i)) },
@@ -44,28 +46,44 @@ func (p *program) apply() {
 	p.jump(done)
 
 	p.mark(manyRows)
-	widths := slices.DeleteFunc([]int{4, 3, 2, 1}, func(width int) bool { return !p.fits(4, width) })
+	widths := slices.DeleteFunc([]int{4, 3, 2, 1}, func(width int) bool { return !p.fits(6, width) })
 	p.strips(col, widths, func(s strip) {
-		heights := []int{4, 2, 1}
-		if p.fits(8, s.vectors) {
-			heights = []int{8, 4, 2, 1}
-		} else if p.fits(6, s.vectors) {
-			heights = []int{6, 4, 2, 1}
+		heights := []int{8, 4, 2, 1}
+		if !p.fits(8, s.vectors) {
+			heights[0] = 6
 		}
+		next.start()
 		p.bands(row, field("product_rows"), heights, func(height int) { tile(height, s) })
 	})
 	p.mark(done)
 }
 
-// prefetchBelow asks for one of the eight rows below a, in turn. Eight steps
-// along a row cross one cache line, so the next tile arrives during this one.
-func (p *program) prefetchBelow(a rowGroup, count integer) {
-	defer p.scope()()
-	ahead := p.integer()
-	p.keepBits(ahead, count, 7)
-	p.advance(ahead, 8)
-	p.multiply(ahead, a.stride)
-	p.prefetch(indexed(a.pointers[0], ahead, 1))
+// lookahead prefetches the next block of a while the tiles work on this one. It
+// goes in storage order, which memory serves far faster than the tiles' order.
+type lookahead struct {
+	*program
+	pointer, rowEnd integer
+}
+
+func (l lookahead) start() {
+	l.get(l.pointer, field("product_a"))
+	l.addFrom(l.pointer, field("product_ahead"))
+	l.point(l.rowEnd, at(l.pointer, 0))
+	l.addFrom(l.rowEnd, field("product_aheadWidth"))
+}
+
+// markLoop starts a loop that moves the lookahead by pace bytes at each step.
+func (l lookahead) markLoop(loop label, pace int) {
+	nextRow := l.label("next_row")
+	l.jump(loop)
+	l.mark(nextRow)
+	l.addFrom(l.rowEnd, field("product_aheadGap"))
+	l.addFrom(l.pointer, field("product_aheadGap"))
+	l.addFrom(l.rowEnd, field("product_aheadWidth"))
+	l.program.markLoop(loop)
+	l.jumpIf(l.pointer, atLeast, l.rowEnd, nextRow)
+	l.prefetch(at(l.pointer, 0))
+	l.advance(l.pointer, pace)
 }
 
 // gram adds a·bᵀ to c. Each element of a tile of c has a vector of partial

@@ -108,7 +108,7 @@ type machine interface {
 	point(dst integer, to address)
 	subtract(dst, src integer)
 	multiply(dst, src integer)
-	keepBits(dst, src integer, mask int)
+	addFrom(dst integer, src address)
 	wordsToBytes(dst integer)
 	prefetch(address)
 

@@ -61,15 +61,19 @@ func (m *arm) countDown(counter integer, to label) {
 	m.emit("BNE %s", to)
 }
 
-func (m *arm) set(dst integer, value int)          { m.emit("MOVD $%d, R%d", value, dst) }
-func (m *arm) get(dst integer, src address)        { m.emit("MOVD %s, R%d", m.operand(src), dst) }
-func (m *arm) getInt32(dst integer, src address)   { m.emit("MOVW %s, R%d", m.operand(src), dst) }
-func (m *arm) put(dst address, src integer)        { m.emit("MOVD R%d, %s", src, m.operand(dst)) }
-func (m *arm) subtract(dst, src integer)           { m.emit("SUB R%d, R%d", src, dst) }
-func (m *arm) multiply(dst, src integer)           { m.emit("MUL R%d, R%d", src, dst) }
-func (m *arm) keepBits(dst, src integer, mask int) { m.emit("AND $%d, R%d, R%d", mask, src, dst) }
-func (m *arm) wordsToBytes(dst integer)            { m.emit("LSL $3, R%d", dst) }
-func (m *arm) prefetch(a address)                  { m.emit("PRFM %s, PLDL1KEEP", m.operand(a)) }
+func (m *arm) set(dst integer, value int)        { m.emit("MOVD $%d, R%d", value, dst) }
+func (m *arm) get(dst integer, src address)      { m.emit("MOVD %s, R%d", m.operand(src), dst) }
+func (m *arm) getInt32(dst integer, src address) { m.emit("MOVW %s, R%d", m.operand(src), dst) }
+func (m *arm) put(dst address, src integer)      { m.emit("MOVD R%d, %s", src, m.operand(dst)) }
+func (m *arm) subtract(dst, src integer)         { m.emit("SUB R%d, R%d", src, dst) }
+func (m *arm) multiply(dst, src integer)         { m.emit("MUL R%d, R%d", src, dst) }
+func (m *arm) wordsToBytes(dst integer)          { m.emit("LSL $3, R%d", dst) }
+func (m *arm) prefetch(a address)                { m.emit("PRFM %s, PLDL2KEEP", m.operand(a)) }
+
+func (m *arm) addFrom(dst integer, src address) {
+	m.get(armScratch, src)
+	m.point(dst, indexed(dst, armScratch, 1))
+}
 
 func (m *arm) point(dst integer, to address) {
 	if to.scale != 0 {

@@ -117,7 +117,7 @@ func (x x86) put(dst address, src integer)      { x.MOVQ(src.x86(), dst.x86()) }
 func (x x86) subtract(dst, src integer)         { x.SUBQ(src.x86(), dst.x86()) }
 func (x x86) multiply(dst, src integer)         { x.IMULQ(src.x86(), dst.x86()) }
 func (x x86) wordsToBytes(dst integer)          { x.SHLQ(operand.U8(3), dst.x86()) }
-func (x x86) prefetch(a address)                { x.PREFETCHT0(a.x86()) }
+func (x x86) prefetch(a address)                { x.PREFETCHT1(a.x86()) }
 
 func (x x86) point(dst integer, to address) {
 	switch to {
@@ -133,10 +133,7 @@ func (x x86) point(dst integer, to address) {
 	}
 }
 
-func (x x86) keepBits(dst, src integer, mask int) {
-	x.point(dst, at(src, 0))
-	x.ANDQ(operand.I32(mask), dst.x86())
-}
+func (x x86) addFrom(dst integer, src address) { x.ADDQ(src.x86(), dst.x86()) }
 
 func (x x86) setMask(lanes integer) {
 	x.MOVQ(operand.I32(x.lanes), x86Scratch)
