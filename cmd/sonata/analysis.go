@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonata-go/sonata"
-	"github.com/sonata-go/sonata/internal/matrix"
 	"github.com/sonata-go/sonata/internal/prepare"
 	"github.com/sonata-go/sonata/internal/report"
 	"github.com/sonata-go/sonata/internal/results"
@@ -79,7 +79,7 @@ func (an *analysis) open(ctx context.Context, paths []string) (err error) {
 }
 
 // prepare links the agents, and returns the data as the solver is to see it.
-func (an *analysis) prepare(ctx context.Context) (data *matrix.View, err error) {
+func (an *analysis) prepare(ctx context.Context) (data mat.Matrix, err error) {
 	s, tables, samples := &an.settings, an.cohort.tables, len(an.cohort.samples)
 	switch {
 	case samples < 2:
@@ -102,7 +102,9 @@ func (an *analysis) prepare(ctx context.Context) (data *matrix.View, err error) 
 	if an.recipe, err = prepare.Fit(ctx, an.team, tables, an.steps, an.log()); err != nil {
 		return nil, err
 	}
-	data, err = prepare.Stack(tables...)
+	if data = tables[0].Matrix; len(tables) > 1 {
+		data, err = prepare.Stack(tables...)
+	}
 	an.record.Seconds.Read = an.lap()
 	return data, err
 }
@@ -129,7 +131,7 @@ func (an *analysis) solved(run sonata.Run, samples int, constant []int) *results
 	if run.Agents > 0 {
 		r.Fit["rounds"], r.Fit["alpha"], r.Fit["tau"] = run.Rounds, run.Alpha, run.Tau
 	}
-	if len(constant) > 0 {
+	if len(constant) > 0 && an.scale {
 		names := make([]string, len(constant))
 		for i, j := range constant {
 			names[i] = features[j]

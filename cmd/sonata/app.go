@@ -69,6 +69,7 @@ Exit status: 0 done; 1 bad input or failure; 2 wrong usage; 3 not converged
 
 	root.AddCommand(
 		a.pcaCommand(),
+		a.regressCommand(),
 		a.projectCommand(),
 		a.infoCommand(),
 	)

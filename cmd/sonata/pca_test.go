@@ -51,6 +51,27 @@ func TestLeukemia(t *testing.T) {
 	}
 }
 
+func TestPublicFiles(t *testing.T) {
+	const home = "../../../shared/files"
+	if _, err := os.Stat(home); err != nil || testing.Short() {
+		t.Skip("the public sample files are not in ../shared/files, or -short is set")
+	}
+	expected := readSheet(t, home, "expected.tsv")
+	for i, name := range expected.names {
+		t.Run(name, func(t *testing.T) {
+			want, path := expected.RawRowView(i), filepath.Join(home, name)
+			dir, _ := succeed(t, "pca", path)
+			run := readRun(t, dir)
+			closeTo(t, []float64{float64(run.Samples), float64(run.Features), float64(run.Inputs[0].Missing)}, want[:3], 0)
+			closeTo(t, readSheet(t, dir, "variance.tsv").column(0)[:3], want[3:], 1e-7)
+			again, _ := succeed(t, "project", dir, path)
+			sameSheet(t, readSheet(t, again, "scores.tsv"), readSheet(t, dir, "scores.tsv"), 1e-10)
+		})
+	}
+	refused(t, exitFailure, []string{"pca", filepath.Join(home, "GSE99709_series_matrix.txt.gz")}, "empty", "supplementary")
+	refused(t, exitFailure, []string{"pca", filepath.Join(home, "t-cells.h5ad")}, "HDF5", "Python")
+}
+
 func TestPreprocessingIsTheSamePooledOverAgentsAndOverSites(t *testing.T) {
 	data := study(24, 9)
 	data.Set(3, 8, math.NaN())
@@ -132,6 +153,9 @@ func TestWrongUsageIsFoundBeforeAnyFileIsRead(t *testing.T) {
 		"pca absent --response y":                       "unknown flag",
 		"pca a b --agents 3":                            "one agent",
 		"pca - --metadata -":                            "only once",
+		"regress absent --lambda 1 --cv 3":              "give one",
+		"regress absent --cv 1":                         "at least 2",
+		"regress absent --lambda inf":                   "--lambda",
 		"project absent":                                "MODEL_DIR and a FILE",
 		"project absent absent --missing drop":          "mean or error",
 	} {

@@ -56,6 +56,25 @@ func TestAnAbsentFeatureStandsAtItsTrainingMean(t *testing.T) {
 	}
 }
 
+// The folders under testdata/format1 were written by the first release. Never write them again.
+func TestFormat1StillOpens(t *testing.T) {
+	const home = "testdata/format1"
+	for model, table := range map[string]string{"pca": "scores.tsv", "squared": "predictions.tsv", "logistic": "predictions.tsv"} {
+		dir, _ := succeed(t, "project", filepath.Join(home, model), filepath.Join(home, "new.csv"))
+		got, want := readSheet(t, dir, table), readSheet(t, home, model+"_expected.tsv")
+		if model == "logistic" {
+			for i, row := range readCells(t, home, "logistic_expected.tsv") {
+				if class := readCells(t, dir, table)[i][1]; class != row[1] {
+					t.Errorf("line %d has %q, want %q", i+1, class, row[1])
+				}
+			}
+			closeTo(t, got.column(1), want.column(1), 1e-12)
+			continue
+		}
+		sameSheet(t, got, want, 1e-12)
+	}
+}
+
 func TestModelFoldersThatWereEdited(t *testing.T) {
 	file := study(9, 5).file(t)
 	model, _ := succeed(t, "pca", file, "--log", "--top", "3")

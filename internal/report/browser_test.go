@@ -3,6 +3,7 @@ package report
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"net/url"
 	"os"
@@ -103,6 +104,33 @@ func TestBrowserShowsLeukemiaByLineage(t *testing.T) {
 		for (const panel of ["samples", "weights", "scree", "trace"]) {
 			same("saved", [await saved(panel, "SVG"), await saved(panel, "PNG")], [[panel + ".svg", true], [panel + ".png", true]]);
 		}`)
+}
+
+func TestBrowserKeepsNamesAsTextInARegression(t *testing.T) {
+	const name = `</script><img src=x onerror="faults.push('ran')"><!--&amp;`
+	features := []string{name, "bell\a", "unused"}
+	fit := &sonata.RegressionResult{Lambda: 0.1, Coefficients: []float64{2, -1, 0}, Path: []sonata.PathPoint{
+		{Lambda: 1, Error: 3, StandardError: 0.5},
+		{Lambda: 0.1, Error: 1, StandardError: 0.2, Features: []int{0, 1}, Coefficients: []float64{2, -1}},
+		{Lambda: 0.01, Error: math.NaN(), Features: []int{0, 1, 2}, Coefficients: []float64{3, -2, 1}},
+	}}
+	page := &Page{
+		Title: name, Facts: []Fact{{name, name}},
+		Run:     &results.Run{Command: name, Notes: []string{name}, Warnings: []string{name}, Inputs: []results.Input{{Path: name, Summary: name}}},
+		Samples: NewSamples("Fit", []string{name, "b", "c"}, []string{name}, mat.NewVecDense(3, []float64{1e200, math.NaN(), -1e200})),
+		Weights: NewCoefficients(features, fit.Coefficients), Path: NewPath(features, fit, "squared"),
+	}
+	page.Samples.Colour(name, []string{name, "", "__proto__"})
+	browse(t, page, `
+		const name = data.samples.names[0];
+		same("name", [name.length, one("#command").textContent, all("img").length], [`+fmt.Sprint(len(name))+`, name, 0]);
+		same("marked", one(".failed").textContent.startsWith("Not converged"), true);
+		same("points", all(".points circle").length, 2);
+		type("script");
+		same("hover", point("pointermove", one(".found").previousSibling), [name, "sample: 1", name + ": 1e200", name + ": " + name]);
+		same("weights", point("pointermove", one(".weight")), [name, "coefficient: 2"]);
+		same("path", [all(".course").length, point("pointermove", one("#validation svg"))], [3, ["λ = 0.1", "loss: 1 ± 0.2", "features: 2"]]);
+		for (const panel of ["validation", "path", "weights"]) same("saved", await saved(panel, "PNG"), [panel + ".png", true]);`)
 }
 
 func TestBrowserCopesWithManySamples(t *testing.T) {

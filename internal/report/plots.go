@@ -199,6 +199,41 @@ type course struct {
 	Values  numbers `json:"values"`
 }
 
+// NewPath follows the features whose coefficients grow largest, those of the fitted model first.
+// It returns nil for a fit without a path.
+func NewPath(features []string, fit *sonata.RegressionResult, loss string) *Path {
+	if len(fit.Path) == 0 {
+		return nil
+	}
+	p := &Path{Loss: loss, Chosen: fit.Lambda, Courses: []course{}}
+	peaks := make([]float64, len(features))
+	for _, point := range fit.Path {
+		p.Lambdas, p.Nonzeros = append(p.Lambdas, point.Lambda), append(p.Nonzeros, len(point.Features))
+		p.Errors, p.Spreads = append(p.Errors, point.Error), append(p.Spreads, point.StandardError)
+		for e, j := range point.Features {
+			if fit.Coefficients[j] == 0 {
+				peaks[j] = max(peaks[j], math.Abs(point.Coefficients[e]))
+			}
+		}
+	}
+	chosen, _ := largest(fit.Coefficients, mostCourses)
+	others, _ := largest(peaks, mostCourses)
+	followed := slices.Concat(chosen, others)
+	courses := make([]numbers, len(features))
+	for _, j := range followed[:min(len(followed), mostCourses)] {
+		courses[j] = make(numbers, len(fit.Path))
+		p.Courses = append(p.Courses, course{features[j], courses[j]})
+	}
+	for i, point := range fit.Path {
+		for e, j := range point.Features {
+			if courses[j] != nil {
+				courses[j][i] = point.Coefficients[e]
+			}
+		}
+	}
+	return p
+}
+
 // Trace is the plot of a run's convergence.
 type Trace struct {
 	Tolerance    float64 `json:"tolerance"`

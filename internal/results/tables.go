@@ -92,3 +92,11 @@ func Trace(trace []sonata.Measurement) File {
 		line.Numbers(trace[i].Objective, trace[i].Stationarity, trace[i].Disagreement)
 	})
 }
+
+// Path returns path.tsv.
+func Path(path []sonata.PathPoint) File {
+	return Table(pathFile, []string{"lambda", "error", "standard_error", "nonzeros"}, len(path), func(line *Line, i int) {
+		line.Numbers(path[i].Lambda, path[i].Error, path[i].StandardError)
+		line.Int(len(path[i].Features))
+	})
+}
