@@ -31,7 +31,7 @@ type subspace struct {
 }
 
 func (a *Agents) startSubspace(data seam.Data, r *ritz) (Method, *Tuning, error) {
-	tuning, err := a.Tune(1e-3, r.Overrides)
+	tuning, err := a.Tune(3e-2, r.Overrides)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -18,11 +18,19 @@ type Team struct {
 	*kernel.Backend
 	bells []chan struct{} // one for each worker but the driver, which is worker 0
 
-	body    func(worker, task int)
-	left    atomic.Int64 // tasks not yet claimed
-	pending atomic.Int64 // tasks not yet finished
-	tasks   int64
-	fault   atomic.Pointer[any]
+	body     func(worker, task int)
+	tasks    int
+	backward bool
+	shares   []share      // by worker
+	pending  atomic.Int64 // tasks not yet finished
+	fault    atomic.Pointer[any]
+}
+
+// share counts the unclaimed tasks of one worker's range, on a cache line of its own. A worker keeps
+// to the same range from loop to loop, where its cache is warm, and helps the others when it is through.
+type share struct {
+	left atomic.Int64
+	_    [120]byte
 }
 
 // New starts a team of the given number of threads, or one for each core if that is not positive.
@@ -30,7 +38,7 @@ func New(backend *kernel.Backend, threads int) *Team {
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)
 	}
-	t := &Team{Backend: backend, bells: make([]chan struct{}, threads-1)}
+	t := &Team{Backend: backend, bells: make([]chan struct{}, threads-1), shares: make([]share, threads)}
 	for i := range t.bells {
 		t.bells[i] = make(chan struct{}, 1)
 		go t.serve(i+1, t.bells[i])
@@ -55,16 +63,22 @@ func (t *Team) Close() {
 // For runs body once for each task in [0, tasks) and waits for all. Any worker may get any task,
 // so results belong in per-task slots and only scratch space in per-worker ones.
 // A panic in body is raised again in the caller. For allocates nothing.
-func (t *Team) For(tasks int, body func(worker, task int)) {
+func (t *Team) For(tasks int, body func(worker, task int)) { t.Sweep(tasks, false, body) }
+
+// Sweep is For, and can take each worker's tasks backward. Going to and fro over
+// data that overflows a cache begins each loop with what the last one left there.
+func (t *Team) Sweep(tasks int, backward bool, body func(worker, task int)) {
 	if len(t.bells) == 0 || tasks <= 1 {
-		for task := range tasks {
-			body(0, task)
+		for left := tasks; left > 0; left-- {
+			body(0, pick(0, tasks, left, backward))
 		}
 		return
 	}
-	t.body, t.tasks = body, int64(tasks)
-	t.pending.Store(t.tasks)
-	t.left.Store(t.tasks)
+	t.body, t.tasks, t.backward = body, tasks, backward
+	t.pending.Store(int64(tasks))
+	for owner := range t.shares {
+		t.shares[owner].left.Store(int64(t.edge(owner+1) - t.edge(owner)))
+	}
 	for _, bell := range t.bells {
 		select {
 		case bell <- struct{}{}:
@@ -83,19 +97,35 @@ func (t *Team) For(tasks int, body func(worker, task int)) {
 func (t *Team) serve(worker int, bell <-chan struct{}) {
 	for range bell {
 		for idle := time.Now(); time.Since(idle) < patience; {
-			if t.left.Load() > 0 {
-				t.drain(worker)
+			if t.drain(worker) {
 				idle = time.Now()
 			}
 		}
 	}
 }
 
-// drain reads the loop's fields only while it holds a task, when the driver cannot be changing them.
-func (t *Team) drain(worker int) {
-	for left := t.left.Add(-1); left >= 0; left = t.left.Add(-1) {
-		t.run(worker, int(t.tasks-1-left))
+func (t *Team) edge(owner int) int { return owner * t.tasks / len(t.shares) }
+
+// pick returns the next of the tasks from lo to hi, when left of them are left.
+func pick(lo, hi, left int, backward bool) int {
+	if backward {
+		return lo + left - 1
 	}
+	return hi - left
+}
+
+// drain reads the loop's fields only while it holds a task, when the driver cannot be changing them.
+func (t *Team) drain(worker int) (worked bool) {
+	for i := range t.shares {
+		owner := (worker + i) % len(t.shares)
+		for counter := &t.shares[owner].left; counter.Load() > 0; {
+			if left := int(counter.Add(-1)) + 1; left > 0 {
+				t.run(worker, pick(t.edge(owner), t.edge(owner+1), left, t.backward))
+				worked = true
+			}
+		}
+	}
+	return worked
 }
 
 func (t *Team) run(worker, task int) {

@@ -10,7 +10,7 @@ func TestEveryTaskRunsOnce(t *testing.T) {
 		crew := New(nil, threads)
 		for tasks := range 200 {
 			runs := make([]atomic.Int32, tasks)
-			crew.For(tasks, func(_, task int) { runs[task].Add(1) })
+			crew.Sweep(tasks, tasks%3 == 0, func(_, task int) { runs[task].Add(1) })
 			for task := range runs {
 				if got := runs[task].Load(); got != 1 {
 					t.Fatalf("%d threads: task %d of %d ran %d times", threads, task, tasks, got)
