@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sonata-go/sonata/cuda"
 	"github.com/sonata-go/sonata/internal/prepare"
 	"github.com/sonata-go/sonata/internal/report"
 	"github.com/sonata-go/sonata/internal/results"
@@ -32,6 +32,7 @@ type app struct {
 
 	command *cobra.Command // nil until the command line has been parsed
 	team    *team.Team     // nil until begin
+	gpu     *cuda.Device   // nil unless one is open
 	record  results.Run
 	lapped  time.Time
 	opened  []io.Closer
@@ -89,7 +90,7 @@ func (a *app) parsed(cmd *cobra.Command, args []string) error {
 		Settings: settingsOf(cmd),
 		Fit:      map[string]any{},
 	}
-	return nil
+	return a.chooseGPU(args)
 }
 
 // outputFlag gives a command the -o that it then requires.
@@ -136,6 +137,7 @@ func (a *app) begin(inputs ...string) error {
 }
 
 func (a *app) close() {
+	a.closeGPU()
 	if a.team != nil {
 		a.team.Close()
 	}
@@ -207,7 +209,7 @@ func backendNames() []string { return append(append([]string{"auto"}, kernel.Nam
 
 func selectBackend(name string) (*kernel.Backend, error) {
 	if name == "cuda" {
-		return nil, errors.New("backend cuda cannot run here: this build has no CUDA support")
+		return nil, errCPUOnly
 	}
 	return kernel.Select(name)
 }

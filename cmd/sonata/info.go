@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sonata-go/sonata/internal/results"
+	"github.com/sonata-go/sonata/kernel"
 )
 
 func (a *app) infoCommand() *cobra.Command {
@@ -37,7 +38,7 @@ func (a *app) info() error {
 		"",
 		"Backend\tStatus",
 	}
-	for _, name := range backendNames()[1:] {
+	for _, name := range kernel.Names() {
 		status := "usable"
 		if _, why := selectBackend(name); why != nil {
 			status = "not usable: " + strings.TrimPrefix(why.Error(), "backend "+name+" cannot run here: ")
@@ -46,7 +47,11 @@ func (a *app) info() error {
 		}
 		lines = append(lines, name+"\t"+status)
 	}
-	a.sayTable(0, lines)
+	status, unusable := a.gpuStatus()
+	if a.backend == "cuda" {
+		err = unusable
+	}
+	a.sayTable(0, append(lines, "cuda\t"+status))
 	return err
 }
 

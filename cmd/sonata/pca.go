@@ -81,7 +81,7 @@ func (c *pcaCommand) run(ctx context.Context, paths []string) error {
 		return err
 	}
 	done := c.solving()
-	fit, err := sonata.PCA(ctx, data, model, &c.settings)
+	fit, err := onDevice(&c.analysis, data, func() (*sonata.PCAResult, error) { return sonata.PCA(ctx, data, model, &c.settings) })
 	done()
 	if rank, ok := errors.AsType[*sonata.RankError](err); ok && rank.Rank > 0 {
 		return fmt.Errorf("-k %d is more than the rank of the data; the largest is -k %d", c.components, rank.Rank)

@@ -94,7 +94,7 @@ func (a *Arena) shortOf(bytes int64) error {
 		return fmt.Errorf("%w for %s, and could not say how much it has: %w", ErrMemory, a.what, err)
 	}
 	const mebibyte = 1 << 20
-	return fmt.Errorf("%w for %s: another %.1f MiB are needed at least, and %.1f of its %.1f MiB are free; free some or run on the CPU",
+	return fmt.Errorf("%w for %s: another %.1f MiB are needed at least, and %.1f of its %.1f MiB are free",
 		ErrMemory, a.what, float64(bytes)/mebibyte, float64(free)/mebibyte, float64(total)/mebibyte)
 }
 
