@@ -79,7 +79,9 @@ func (c *regressCommand) run(ctx context.Context, paths []string) error {
 		return err
 	}
 	done := c.solving()
-	fit, err := sonata.Regress(ctx, data, response.Values, model, &c.settings)
+	fit, err := onDevice(&c.analysis, data, func() (*sonata.RegressionResult, error) {
+		return sonata.Regress(ctx, data, response.Values, model, &c.settings)
+	})
 	done()
 	if err != nil {
 		return err
