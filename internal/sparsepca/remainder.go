@@ -9,6 +9,7 @@ import (
 	"github.com/sonata-go/sonata/internal/engine"
 	"github.com/sonata-go/sonata/internal/linalg"
 	"github.com/sonata-go/sonata/internal/matrix"
+	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/internal/workset"
 	"github.com/sonata-go/sonata/kernel"
 )
@@ -76,6 +77,9 @@ type candidate struct {
 
 // examine uses the data itself, which stays where it is, and takes the earlier components out of the scores.
 func (r *remainder) examine(x []float64) (*candidate, error) {
+	if err := r.agents.Agree(x); err != nil {
+		return nil, err
+	}
 	samples, dim := r.View.Dims()
 	c := &candidate{x: x, plainScores: make([]float64, samples)}
 	if err := r.data.Score(c.plainScores, x); err != nil {
@@ -87,9 +91,11 @@ func (r *remainder) examine(x []float64) (*candidate, error) {
 	}
 	var err error
 	c.gradient = make([]float64, dim+1)[:dim]
-	c.variance, err = r.differentiate(r.data, c.gradient, c.scores)
+	if c.variance, err = r.differentiate(r.data, c.gradient, c.scores); err != nil {
+		return nil, err
+	}
 	c.objective = r.cost(x) - c.variance
-	return c, err
+	return c, r.agents.Agree(seam.Scalar(&c.objective))
 }
 
 // differentiate returns the variance of all agents' scores and sets its gradient, which must have room for one more entry.

@@ -29,11 +29,15 @@ func (r *remainder) search(ctx context.Context, at *candidate) (*candidate, erro
 			return nil, context.Cause(ctx)
 		}
 		next := r.threshold(at)
+		at.stationarity = r.stationarity(at.x, next, at.variance)
+		if err := r.agents.Agree(next, seam.Scalar(&at.stationarity)); err != nil {
+			return nil, err
+		}
 		if at.variance*r.degrees <= linalg.Floor(r.dense.Values[0]) || floats.Norm(next, 2) == 0 {
 			return nil, nil
 		}
 		spent := r.log.Iterations - first
-		if at.stationarity = r.stationarity(at.x, next, at.variance); spent > 0 {
+		if spent > 0 {
 			r.log.Note(r.objective+at.objective, at.stationarity)
 			if at.stationarity <= r.limits.Tolerance {
 				return at, nil
@@ -163,6 +167,7 @@ func (r *remainder) ascend(ctx context.Context, at *candidate, next []float64, l
 		Prox: r.penalty.Fuse(set, func(int) float64 { return 1 }), Radius: 1,
 		// The loss is concave, so its tangent bounds it and τ need only be positive.
 		Tau: max(r.overrides().Tau/r.degrees, 1e-12*at.variance), Fixed: true,
+		Measured: [][]float64{image},
 	}
 	task.Measure = func(mean []float64, _ float64) (workset.Reading, error) {
 		copy(x, mean)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/sonata-go/sonata/internal/engine"
 	"github.com/sonata-go/sonata/internal/linalg"
+	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/internal/workset"
 	"github.com/sonata-go/sonata/kernel"
 	"github.com/sonata-go/sonata/prox"
@@ -59,7 +60,7 @@ func Solve(ctx context.Context, a *engine.Agents, problem Problem, limits engine
 		return nil, err
 	}
 	pairs, lost, err := s.extract(ctx)
-	if lost != nil {
+	if lost != nil && err == nil {
 		return nil, s.advise(ctx, *lost)
 	}
 	return pairs, err
@@ -139,12 +140,12 @@ func (s *solver) extract(ctx context.Context) (*engine.Eigenpairs, *loss, error)
 				return nil, nil, err
 			}
 			// A gain within rounding is none, so that every route makes the same choice.
-			if found != nil && (best == nil || found.objective < best.objective-1e-9*best.variance) {
+			if found != nil && (best == nil || found.objective < best.objective-float64(1e-9*best.variance)) {
 				best = found
 			}
 		}
 		if best == nil && s.Penalty != nil {
-			return nil, &lost, nil
+			return nil, &lost, s.agents.Agree(seam.Scalar(&lost.affordable))
 		}
 		if best == nil {
 			break // the dense run was cut short, and overstated the rank
