@@ -72,6 +72,7 @@ Exit status: 0 done; 1 bad input or failure; 2 wrong usage; 3 not converged
 		a.pcaCommand(),
 		a.regressCommand(),
 		a.projectCommand(),
+		a.simulateCommand(),
 		a.infoCommand(),
 	)
 	return root
