@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -100,8 +98,7 @@ func (a *Agents) Introduce(view *matrix.View, others ...[]float64) error {
 // was compiled, and the one feature of a CPU that Go's mathematics looks for.
 func (a *Agents) arithmetic() string {
 	build, _ := debug.ReadBuildInfo()
-	sum := sha256.Sum256(fmt.Append(nil, a.Team.Name(), runtime.GOARCH, runtime.Version(), cpuid.CPU.Has(cpuid.FMA3), build))
-	return hex.EncodeToString(sum[:8])
+	return seam.Digest(fmt.Append(nil, a.Team.Name(), runtime.GOARCH, runtime.Version(), cpuid.CPU.Has(cpuid.FMA3), build))
 }
 
 // measure gives all processes the same point.

@@ -109,30 +109,29 @@ func (a *Agent) Traffic() (rounds uint64, sent, received int64) {
 	return a.at.Step, a.at.Sent, a.at.Received
 }
 
-// Close leaves the run. It keeps the checkpoint and the place if a restart could help:
-// when the context has ended, or the hub or another agent stayed away.
-func (a *Agent) Close() error {
+// Resumable reports whether Close would keep the place, because a restart could help: the context has
+// ended, the hub or another agent stayed away, or the program stopped before it was back at its checkpoint.
+func (a *Agent) Resumable() bool {
+	trouble := cmp.Or(a.broken, a.ctx.Err())
+	return !relay.IsFatal(trouble) && (trouble != nil || a.store != nil && a.store.Replaying())
+}
+
+// Close leaves the run, and deletes the checkpoint unless the agent is resumable.
+func (a *Agent) Close() (err error) {
 	if a.closed {
 		return nil
 	}
-	trouble := cmp.Or(a.broken, a.ctx.Err())
-	a.closed, a.broken = true, errors.New("the agent has left the run")
-	var failure error
-	switch {
-	case relay.IsFatal(trouble):
-		failure = trouble
-	case a.store != nil && (trouble != nil || a.store.Replaying()):
+	keep := a.Resumable()
+	if keep {
 		a.post.Suspend()
-		return a.store.Close()
-	case trouble != nil:
-		a.post.Suspend()
-		return nil
+	} else {
+		err = a.post.Finish(a.at.Step, a.broken)
 	}
-	err := a.post.Finish(a.at.Step, failure)
+	a.closed, a.broken = true, errors.New("the agent has left the run")
 	switch {
 	case a.store == nil:
 		return err
-	case err != nil:
+	case keep || err != nil:
 		return errors.Join(err, a.store.Close())
 	}
 	return a.store.Remove()

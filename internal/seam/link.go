@@ -52,13 +52,17 @@ type Link interface {
 // Scalar views one number as the slice that a Link takes.
 func Scalar(v *float64) []float64 { return unsafe.Slice(v, 1) }
 
+type number interface {
+	byte | int32 | int | float32 | float64
+}
+
 // Bytes views numbers as their memory.
-func Bytes(v []float64) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(v))), 8*len(v))
+func Bytes[T number](v []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(v))), len(v)*int(unsafe.Sizeof(v[0])))
 }
 
 // Digest returns a short fingerprint of the numbers.
-func Digest(values ...[]float64) string {
+func Digest[T number](values ...[]T) string {
 	hash := sha256.New()
 	for _, v := range values {
 		hash.Write(Bytes(v))
