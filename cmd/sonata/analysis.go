@@ -24,6 +24,7 @@ type analysis struct {
 	graphName       string
 	block           int
 	settings        sonata.Settings
+	site            site
 
 	cohort *cohort
 	recipe *prepare.Recipe
@@ -48,10 +49,14 @@ func (an *analysis) addFlags(cmd *cobra.Command, metadataUse string) {
 	flags.Var(count(&an.block, 0, 1), "block", "columns that pca iterates on (default tuned)")
 	flags.Var(number(&s.Alpha, 0, upToOne), "alpha", "the agents' step (default tuned)")
 	flags.Var(number(&s.Tau, 0, positive), "tau", "the agents' proximal weight (default tuned)")
+	an.site.addFlags(cmd)
 }
 
 // open checks the flags that both commands have, and reads the files.
 func (an *analysis) open(ctx context.Context, paths []string) (err error) {
+	if err := an.checkJoin(paths); err != nil {
+		return err
+	}
 	s := &an.settings
 	if len(paths) > 1 {
 		if an.given("agents") && s.Agents != len(paths) {
@@ -74,17 +79,19 @@ func (an *analysis) open(ctx context.Context, paths []string) (err error) {
 	if err := an.begin(append(slices.Clip(paths), an.source.metadata, an.graphName)...); err != nil {
 		return err
 	}
-	an.cohort, err = an.load(ctx, paths, an.source)
-	return err
+	if an.cohort, err = an.load(ctx, paths, an.source); err != nil {
+		return err
+	}
+	return an.join(ctx)
 }
 
 // prepare links the agents, and returns the data as the solver is to see it.
 func (an *analysis) prepare(ctx context.Context) (data mat.Matrix, err error) {
 	s, tables, samples := &an.settings, an.cohort.tables, len(an.cohort.samples)
 	switch {
-	case samples < 2:
+	case samples < 2 && s.Cluster == nil:
 		return nil, fmt.Errorf("%s has one sample, and at least two are needed; if it was read the wrong way round, set --samples", tables[0].Source)
-	case s.Agents > samples:
+	case s.Agents > samples && s.Cluster == nil:
 		return nil, fmt.Errorf("%d agents cannot share the %d samples of %s; use at most --agents %[2]d", s.Agents, samples, tables[0].Source)
 	case s.Agents > 0:
 		if s.Network, err = an.graph(ctx, an.graphName, s.Agents); err != nil {
@@ -96,7 +103,7 @@ func (an *analysis) prepare(ctx context.Context) (data mat.Matrix, err error) {
 			s.Shares = append(s.Shares, len(table.Samples))
 		}
 	}
-	if err := prepare.Match(tables, an.log()); err != nil {
+	if err := an.matchFeatures(tables); err != nil {
 		return nil, err
 	}
 	if an.recipe, err = prepare.Fit(ctx, an.team, tables, an.steps, an.log()); err != nil {
@@ -113,6 +120,7 @@ func (an *analysis) prepare(ctx context.Context) (data mat.Matrix, err error) {
 func (an *analysis) solving() (done func()) {
 	bar := an.progress("Solving")
 	bar.follow(&an.settings)
+	an.site.bar.Store(bar)
 	return func() {
 		bar.close()
 		an.record.Seconds.Solve = an.lap()
@@ -156,7 +164,9 @@ func (an *analysis) finish(ctx context.Context, run sonata.Run, files []results.
 		}
 		files = append(files, an.report(p))
 	}
+	an.recordTraffic()
 	if err := an.publish(ctx, files...); err != nil {
+		an.site.keepPlace()
 		return err
 	}
 

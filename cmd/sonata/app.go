@@ -39,6 +39,7 @@ type app struct {
 
 	// tidying is held by work that an interrupt must not cut short, because it cleans up after itself.
 	tidying sync.Mutex
+	telling sync.Mutex
 }
 
 func (a *app) rootCommand() *cobra.Command {
@@ -73,6 +74,7 @@ Exit status: 0 done; 1 bad input or failure; 2 wrong usage; 3 not converged
 		a.regressCommand(),
 		a.projectCommand(),
 		a.simulateCommand(),
+		a.hubCommand(),
 		a.infoCommand(),
 	)
 	return root
@@ -203,6 +205,8 @@ func (a *app) warnf(format string, args ...any) {
 func (a *app) log() prepare.Log { return prepare.Log{Note: a.notef, Warn: a.warnf} }
 
 func (a *app) tell(format string, args ...any) {
+	a.telling.Lock()
+	defer a.telling.Unlock()
 	_, _ = fmt.Fprintln(a.stderr, redact(fmt.Sprintf(format, args...)))
 }
 

@@ -22,7 +22,7 @@ const (
 	leukemiaSamples = "../../data/leukemia_samples.tsv"
 )
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -30,7 +30,7 @@ func must(t *testing.T, err error) {
 }
 
 // save writes a file in a folder of its own, and returns its path.
-func save(t *testing.T, name, content string) string {
+func save(t testing.TB, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
 	must(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
@@ -132,7 +132,7 @@ func readSheet(t *testing.T, path ...string) sheet {
 	return s
 }
 
-func readRun(t *testing.T, dir string) (run results.Run) {
+func readRun(t testing.TB, dir string) (run results.Run) {
 	t.Helper()
 	text, err := os.ReadFile(filepath.Join(dir, results.RunFile))
 	must(t, err)

@@ -121,8 +121,8 @@ func (c *regressCommand) response() (name string, response prepare.Response, err
 		c.warnf("%s, which are left out", lack)
 		texts = filter(texts, known)
 	}
-	if response, err = prepare.CodeResponse(c.cohort.samples, texts, c.loss == results.Logistic); err != nil {
-		return name, response, fmt.Errorf("the response %q %w", name, err)
+	if response, err = c.codeResponse(name, texts, c.loss == results.Logistic); err != nil {
+		return name, response, err
 	}
 	if response.Classes != nil {
 		coding := fmt.Sprintf("%q is coded 1 and %q is coded 0", response.Classes[1], response.Classes[0])
