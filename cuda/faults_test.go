@@ -28,6 +28,12 @@ func solves() map[string]func(context.Context, sonata.Settings) error {
 		"block":      pca(toCSR(random(6, 5, 1)), sonata.PCAModel{Components: 2}, 2),
 		"one column": pca(random(6, 5, 1), sonata.PCAModel{Components: 1, Block: 1}, 2),
 		"pooled":     pca(random(6, 5, 1), sonata.PCAModel{Components: 2}, 0),
+		"nonzeros":   pca(random(6, 5, 1), sonata.PCAModel{Components: 1, Block: 1, Nonzeros: 2}, 2),
+		"regress": func(ctx context.Context, s sonata.Settings) error {
+			s.Agents = 2
+			_, err := sonata.Regress(ctx, random(4, 2, 1), []float64{0, 1, 1, 1}, sonata.RegressionModel{Logistic: true, Penalty: prox.L1(0.01)}, &s)
+			return err
+		},
 		"minimize": func(ctx context.Context, s sonata.Settings) error {
 			s.Agents = 2
 			problem := sonata.Problem{Loss: sonata.LeastSquares(random(4, 2, 1), []float64{1, 2, 3, 4}), Penalty: prox.L1(0.1), Set: prox.Simplex{Sum: 1}}

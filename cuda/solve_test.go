@@ -67,6 +67,9 @@ func TestPCAMatchesTheCPU(t *testing.T) {
 			"one column":    {sonata.PCAModel{Components: 1, Block: 1}, 5},
 			"pooled":        {sonata.PCAModel{Components: 3}, 0},
 			"pooled, broad": {sonata.PCAModel{Components: 20, Block: 21, NoCenter: true}, 0},
+			"nonzeros":      {sonata.PCAModel{Components: 2, Nonzeros: 5}, 3},
+			"pooled sparse": {sonata.PCAModel{Components: 2, Nonzeros: 5}, 0},
+			"penalised":     {sonata.PCAModel{Components: 2, Penalty: prox.Log(20, 2)}, 3},
 		} {
 			t.Run(form+"/"+name, func(t *testing.T) { comparePCA(t, data, c.model, sonata.Settings{Agents: c.agents}) })
 		}
@@ -155,4 +158,43 @@ func TestWhatStaysOnTheCPUIsRefusedByName(t *testing.T) {
 	wantError(t, err, "cluster")
 	_, err = r.data.NewVectors(seam.Spec{Local: 70_000})
 	wantError(t, err, "at most 65534 agents")
+}
+
+// Regression makes a small state for each working set; open's cleanup finds any that is not freed.
+func TestRegressionMatchesTheCPU(t *testing.T) {
+	sparse := thinned(45, 33, 1)
+	response, labels := make([]float64, 45), make([]float64, 45)
+	for i, noise := range random(1, 45, 5).RawRowView(0) {
+		if response[i] = 1 + 3*sparse.At(i, 0) - 2*sparse.At(i, 7) + noise/2; response[i] > 1 {
+			labels[i] = 1
+		}
+	}
+	for form, data := range map[string]mat.Matrix{"dense": mat.DenseCopyOf(sparse), "sparse": sparse} {
+		for name, model := range map[string]sonata.RegressionModel{
+			"lasso":           {Penalty: prox.L1(0.05)},
+			"scaled scad":     {Penalty: prox.SCAD(0.3, 2, 3.7), Scale: true},
+			"ridge":           {Penalty: prox.Ridge(0.5), NoIntercept: true},
+			"logistic":        {Penalty: prox.L1(0.02), Logistic: true},
+			"cross-validated": {Folds: 2},
+		} {
+			for _, agents := range []int{0, 3} {
+				if agents > 0 && model.Penalty == nil && form == "sparse" {
+					continue // one whole path with agents is slow enough under the emulator
+				}
+				t.Run(fmt.Sprint(form, "/", name, "/agents ", agents), func(t *testing.T) {
+					settings, response := sonata.Settings{Agents: agents, Tolerance: 1e-9}, response
+					if model.Logistic {
+						response = labels
+					}
+					want := must(sonata.Regress(t.Context(), data, response, model, &settings))(t)
+					settings.Device = open(t)
+					got := must(sonata.Regress(t.Context(), data, response, model, &settings))(t)
+					if got.Stop != sonata.Converged || got.Backend != "cuda" {
+						t.Fatalf("stopped by %q on %s", got.Stop, got.Backend)
+					}
+					near(t, "the model", append(got.Coefficients, got.Intercept, got.Lambda), append(want.Coefficients, want.Intercept, want.Lambda), 1e-7)
+				})
+			}
+		}
+	}
 }

@@ -22,11 +22,12 @@ cuda: bin/sonata bin/sonata-cuda
 bin/sonata-cuda: $(CUDA_STUB)
 	$(CUDA_ENV) $(GO) build -tags cuda -o $@ ./cmd/sonata
 
-test-cuda: $(CUDA_STUB) $(CUDA_EMULATOR)
-	$(CUDA_TEST) -exec 'env $(CUDA_EMULATE)' ./cuda/...
-
-test-gpu: $(CUDA_STUB)
+# The same tests, on the emulator and on a real GPU.
+test-cuda: $(CUDA_EMULATOR)
+test-cuda: CUDA_TEST += -exec 'env $(CUDA_EMULATE)'
+test-cuda test-gpu: cuda
 	$(CUDA_TEST) ./cuda/...
+	$(CUDA_TEST) -run CUDA ./cmd/sonata
 
 bench-gpu: $(CUDA_STUB)
 	$(CUDA_TEST) -run '^$$' -bench . ./cuda
