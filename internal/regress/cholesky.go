@@ -3,6 +3,8 @@ package regress
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonata-go/sonata/kernel"
 )
 
@@ -17,19 +19,34 @@ const damping = 1e-11
 
 // newCholesky overwrites the upper triangle of a, whose diagonal is positive, with its factor.
 func newCholesky(k *kernel.Backend, a kernel.Matrix) cholesky {
+	const block, depth = 24, 128
 	n := a.Rows
-	above := make([]float64, n)
+	least, negated := make([]float64, n), kernel.NewMatrix(depth, block)
 	for j := range n {
-		row := a.Slice(j, j+1, j, n)
-		least := damping * row.Data[0]
-		if j > 0 {
-			for i := range j {
-				above[i] = -a.Row(i)[j]
+		least[j] = damping * a.Row(j)[j]
+	}
+	// eliminate takes rows [from, to) of U out of rows [top, bottom).
+	eliminate := func(top, bottom, from, to int) {
+		for rows := a.Slice(top, bottom, top, n); from < to; from += depth {
+			done := a.Slice(from, min(from+depth, to), top, n)
+			weights := negated.Slice(0, done.Rows, 0, rows.Rows)
+			for i := range weights.Rows {
+				for l, v := range done.Row(i)[:rows.Rows] {
+					weights.Row(i)[l] = -v
+				}
 			}
-			k.Apply(row, row, kernel.Shape(above, 1, j), a.Slice(0, j, j, n))
+			k.ApplyT(rows, rows, weights, done)
 		}
-		row.Data[0] = max(row.Data[0], 0) + least
-		k.Axpby(row.Data, 1/math.Sqrt(row.Data[0]), row.Data, 0, row.Data)
+	}
+	for top := 0; top < n; top += block {
+		bottom := min(top+block, n)
+		eliminate(top, bottom, 0, top)
+		for j := top; j < bottom; j++ {
+			eliminate(j, j+1, top, j)
+			row := a.Row(j)[j:]
+			row[0] = max(row[0], 0) + least[j]
+			k.Axpby(row, 1/math.Sqrt(row[0]), row, 0, row)
+		}
 	}
 	return cholesky{k, a}
 }
@@ -42,11 +59,8 @@ func (c cholesky) solve(b []float64) {
 		c.k.Axpby(b[j+1:], 1, b[j+1:], -b[j], row[j+1:])
 	}
 	for j := len(b) - 1; j >= 0; j-- {
-		row, sum := c.u.Row(j), b[j]
-		for l := j + 1; l < len(b); l++ {
-			sum -= row[l] * b[l]
-		}
-		b[j] = sum / row[j]
+		row := c.u.Row(j)
+		b[j] = (b[j] - floats.Dot(row[j+1:], b[j+1:])) / row[j]
 	}
 }
 

@@ -43,7 +43,8 @@ func (s *solver) descend(ctx context.Context, request step, dst *point) (out eng
 		}
 		out.Iterations++
 		support := d.sweep()
-		if credit += len(d.x); 6*credit >= support*support {
+		// A factor takes support³/6 products, at several times the speed of a sweep's.
+		if credit += len(d.x); 30*credit >= support*(support+100) {
 			credit = 0
 			d.newton(ctx)
 		}

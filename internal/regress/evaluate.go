@@ -10,6 +10,7 @@ import (
 type point struct {
 	x         []float64
 	intercept float64
+	dual      []float64 // x as a combination of the samples; see combine
 
 	// scores are the local samples' predictions. The rest is over all agents:
 	// the mean loss on the training samples and on the others, and the former's derivatives in x and the intercept.
@@ -20,7 +21,7 @@ type point struct {
 }
 
 func newPoint(samples, dim int) *point {
-	return &point{x: make([]float64, dim), gradient: make([]float64, dim), scores: make([]float64, samples)}
+	return &point{x: make([]float64, dim), gradient: make([]float64, dim), scores: make([]float64, samples), dual: make([]float64, samples)}
 }
 
 // batchWidth is the most fits that share a pass over the data and a message.

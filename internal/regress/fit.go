@@ -112,7 +112,7 @@ func (s *solver) advance(ctx context.Context, f *fit, penalty workset.Penalty, t
 	if f.features, err = s.agents.AgreeOnList(f.features); err != nil {
 		return err
 	}
-	direct := s.prefersGram(len(f.features))
+	direct := s.affords(float64(len(f.features)), s.size.Samples)
 
 	// A model that is soon to be replaced is not worth many iterations.
 	const safety, attainable = 0.5, 1e-14
@@ -120,7 +120,7 @@ func (s *solver) advance(ctx context.Context, f *fit, penalty workset.Penalty, t
 	switch {
 	case f.idle >= 3:
 		target = -1 // only rounding is left, so use up the iterations without a pass over the data for each
-	case !direct && !settled:
+	case !settled && (!direct || len(f.features) > 4*leastSet):
 		target = max(target, 0.1*f.stationarity)
 	case !direct && s.Logistic:
 		target = max(target, 0.01*f.stationarity)
@@ -132,12 +132,13 @@ func (s *solver) advance(ctx context.Context, f *fit, penalty workset.Penalty, t
 		Tolerance: target, MaxIterations: min(max(f.iterations, 1000), s.limits.MaxIterations-f.iterations),
 	}}
 
-	var out engine.Outcome
-	if direct {
-		out, err = s.descend(ctx, request, f.before)
-	} else {
-		out, err = s.iterate(ctx, request, f.before)
+	take := s.iterate
+	if s.prefersDual(f, penalty) {
+		take = s.combine
+	} else if direct {
+		take = s.descend
 	}
+	out, err := take(ctx, request, f.before)
 	f.at, f.before = f.before, f.at
 	f.iterations += out.Iterations
 	s.log.Add(out)

@@ -31,7 +31,7 @@ func (s *solver) newFits() ([]*fit, error) {
 		}
 	}
 	samples, dim := s.View.Dims()
-	if err := memory.Require(8*int64(count+1)*int64(3*samples+5*dim), fmt.Sprintf("a regression with %d folds", count)); err != nil {
+	if err := memory.Require(8*int64(count+1)*int64(5*samples+5*dim), fmt.Sprintf("a regression with %d folds", count)); err != nil {
 		return nil, err
 	}
 	fits := make([]*fit, count+1)

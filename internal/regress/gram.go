@@ -8,18 +8,18 @@ import (
 	"github.com/sonata-go/sonata/kernel"
 )
 
-// prefersGram reports whether a working set's Gram matrix costs less than the iterations that it saves.
-func (s *solver) prefersGram(size int) bool {
+// affords reports whether the Gram matrix of count vectors of that length costs less than the iterations that it saves.
+// Agents have no such shortcut.
+func (s *solver) affords(count, length float64) bool {
 	const largest, cheap, perByte = 2048, 1e9, 300
-	work := s.size.Samples * float64(size) * float64(size)
-	return s.agents.Pooled && size <= largest && work <= max(cheap, perByte*s.size.Bytes)
+	return s.agents.Pooled && count <= largest && count*count*length <= max(cheap, perByte*s.size.Bytes)
 }
 
 // updateGram gives the fit a Gram matrix. An old one, whose curvatures are out of date, only slows
 // convergence, so it is kept while the steps are good and a new one would cost more than a pass over the data.
 func (s *solver) updateGram(ctx context.Context, f *fit) error {
 	size := len(f.features)
-	cheap := s.size.Samples*float64(size*size) <= 4*s.size.Bytes
+	cheap := s.size.Samples*float64(size*(size+500)) <= 4*s.size.Bytes // gathering a value costs many products
 	if f.gram.Data != nil && (!s.Logistic || !f.slow && !cheap) {
 		return nil
 	}

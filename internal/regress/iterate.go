@@ -42,6 +42,7 @@ const measuringGap = 10
 // iterate takes a step by SONATA with momentum, and writes where it ends to dst.
 func (s *solver) iterate(ctx context.Context, request step, dst *point) (out engine.Outcome, err error) {
 	if s.runner == nil {
+		s.levelSteps()
 		if s.runner, err = workset.NewRunner(s.agents, s.Overrides); err != nil {
 			return out, err
 		}
@@ -140,7 +141,17 @@ func (s *solver) metric(j int) float64 {
 	if s.spread[j] == 0 {
 		return 0
 	}
-	return 1 / (s.spread[j] * s.spread[j])
+	spread := max(s.spread[j], s.commonSpread)
+	return 1 / (spread * spread)
+}
+
+// levelSteps gives all but outsized features the same step where the model is dense and has more of them than samples.
+// Equal steps keep x in the samples' span, outside which only the penalty, however weak, would bring it back.
+func (s *solver) levelSteps() {
+	if samples := int(s.size.Samples); samples < len(s.spread) && workset.NewPenalty(s.Penalty, 1).Ridge > 0 {
+		const outsized = 10
+		s.commonSpread = outsized * slices.Sorted(slices.Values(s.spread))[len(s.spread)-samples]
+	}
 }
 
 // curve sets dst to the model's Hessian times v.

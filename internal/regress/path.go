@@ -75,7 +75,7 @@ func (s *solver) pathTolerance(lambda float64) float64 {
 // and leaves the first at the λ of least held-out error, solved to the full tolerance.
 func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) error {
 	whole, errs := fits[0], make([]float64, len(fits)-1)
-	best, chosen, stop := 0, newPoint(0, len(s.spread)), engine.Converged
+	best, chosen, stop := 0, newPoint(s.data.Dims()), engine.Converged
 	grid := s.grid(r.LambdaMax)
 	points := float64(len(grid))
 	if err := s.agents.Agree(seam.Scalar(&points)); err != nil {
@@ -106,13 +106,14 @@ func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) erro
 		if i == 0 || mean < r.Path[best].Error*(1-1e-9) {
 			best, chosen.intercept = i, whole.at.intercept
 			copy(chosen.x, whole.at.x)
+			copy(chosen.dual, whole.at.dual)
 		}
 		if stop == engine.Diverged || exhausted(r.Path[best:], whole.at.loss) {
 			break
 		}
 	}
 
-	r.Lambda, whole.at.x, whole.at.intercept, whole.features = r.Path[best].Lambda, chosen.x, chosen.intercept, nil
+	r.Lambda, whole.at, whole.features = r.Path[best].Lambda, chosen, nil
 	if err := s.evaluate(fits[:1]); err != nil {
 		return err
 	}

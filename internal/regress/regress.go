@@ -19,6 +19,7 @@ import (
 	"github.com/sonata-go/sonata/internal/matrix"
 	"github.com/sonata-go/sonata/internal/seam"
 	"github.com/sonata-go/sonata/internal/workset"
+	"github.com/sonata-go/sonata/kernel"
 	"github.com/sonata-go/sonata/prox"
 )
 
@@ -64,11 +65,17 @@ type solver struct {
 	offset         float64
 	// spread is the root mean square of each of the data's columns. Those where it is 0 are left out.
 	spread []float64
+	// commonSpread stands in for any smaller one in SONATA's steps.
+	commonSpread float64
 
 	// null is the model without features. Stationarity is in units that its gradient sets.
 	null          *point
 	unit          []float64
 	interceptUnit float64
+
+	// products is the samples' Gram matrix, for ridge on few pooled samples.
+	products kernel.Matrix
+	leftDual bool
 
 	folds []int // by local sample
 	batch batch

@@ -90,6 +90,7 @@ type method struct {
 
 	mean, best []float64
 	lowest     float64 // the objective at best
+	misses     float64 // measurements since then
 }
 
 func (m *method) Advance() (exchanges int, err error) {
@@ -127,7 +128,7 @@ func (m *method) Measured() [][]float64 {
 	if m.Task.Measured == nil {
 		return nil
 	}
-	return append([][]float64{m.mean, m.best, seam.Scalar(&m.lowest), seam.Scalar(&m.age)}, m.Task.Measured...)
+	return append([][]float64{m.mean, m.best, seam.Scalar(&m.lowest), seam.Scalar(&m.misses), seam.Scalar(&m.age)}, m.Task.Measured...)
 }
 
 func (m *method) Measure(p *engine.Point) (conclusive bool, err error) {
@@ -145,8 +146,8 @@ func (m *method) Measure(p *engine.Point) (conclusive bool, err error) {
 	}
 	err = m.Agree(seam.Scalar(&m.age), seam.Scalar(&reading.Objective))
 	p.Objective, p.Stationarity = reading.Objective, reading.Stationarity
-	if reading.Objective < m.lowest {
-		m.lowest = reading.Objective
+	if m.misses++; reading.Objective < m.lowest {
+		m.lowest, m.misses = reading.Objective, 0
 		copy(m.best, m.mean)
 	}
 	return m.started, err
@@ -154,6 +155,11 @@ func (m *method) Measure(p *engine.Point) (conclusive bool, err error) {
 
 // Retune cannot tell poor mixing from a τ that is too small, so it allows for both.
 func (m *method) Retune(diverged bool) (bool, error) {
+	const patience = 10
+	if !diverged && m.misses < patience {
+		return false, nil // momentum climbs now and then
+	}
+	m.misses = 0
 	changed := m.tuning.Tighten()
 	if !m.Fixed && m.Tau < 1e100 {
 		m.Tau, changed = 2*m.Tau, true
