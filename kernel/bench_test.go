@@ -161,6 +161,8 @@ func BenchmarkElementwise(b *testing.B) {
 	dst, x, y, ones := m.Row(0), m.Row(1), m.Row(2), slices.Repeat([]float64{1}, n)
 	measure(b, "Axpby", 0, 24*n, func(k *Backend) { k.Axpby(dst, 2, x, 3, y) })
 	measure(b, "Standardize", 0, 32*n, func(k *Backend) { k.Standardize(dst, x, y, ones) })
+	moments := NewMatrix(4, n/16)
+	measure(b, "Tally", 0, 8*n, func(k *Backend) { k.Tally(moments, Shape(x, 16, n/16), y) })
 	measure(b, "Widen", 0, 12*n, func(k *Backend) { k.Widen(dst, narrow) })
 	for _, c := range fades {
 		p := &Prox{

@@ -166,6 +166,20 @@ func (k *Backend) Gram(c, a, b Matrix) {
 	}
 }
 
+// Tally adds to the four rows of c the sums, the sums of squares, the least and the greatest
+// of the columns of a less about. A NaN reaches the sums, and leaves the other two undefined.
+func (k *Backend) Tally(c, a Matrix, about []float64) {
+	if !c.is(4, a.Cols) || !a.is(a.Rows, c.Cols) || len(about) < a.Cols {
+		panic(misfit("Tally", &c, &a, &Matrix{1, len(about), about, len(about)}))
+	}
+	if a.Rows == 0 || a.Cols == 0 {
+		return
+	}
+	p := product{c: c.Data, a: about, b: a.Data}
+	p.setShapes(&c, &Matrix{}, &a)
+	k.tally(onStack(&p))
+}
+
 // start sets c to base, or to zero if there is none.
 func start(c, base *Matrix) {
 	for i := 0; i < c.Rows && c.Cols > 0; i++ {

@@ -28,6 +28,7 @@ type Backend struct {
 type microKernels struct {
 	apply, gram     func(*product)
 	gather, scatter func(*sparseProduct)
+	tally           func(*product)
 	axpby           func(*axpbyArgs)
 	standardize     func(*standardizeArgs)
 	widen           func(*widenArgs)

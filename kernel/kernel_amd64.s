@@ -3886,6 +3886,131 @@ fault:
 	VZEROUPPER
 	RET
 
+// func tallyAVX2(args *product)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tallyAVX2(SB), NOSPLIT, $0-8
+	MOVQ args+0(FP), AX
+	MOVQ product_bStride+0(AX), DX
+	SHLQ $0x03, DX
+	MOVQ $+0, BX
+	MOVQ $+0, CX
+
+next:
+	MOVQ    product_cols+0(AX), SI
+	SUBQ    CX, SI
+	CMPQ    SI, $+1
+	JLT     done
+	CMPQ    SI, $+4
+	JLT     after_1_vectors
+	MOVQ    product_cStride+0(AX), SI
+	IMULQ   BX, SI
+	ADDQ    CX, SI
+	MOVQ    product_c+0(AX), DI
+	LEAQ    (DI)(SI*8), SI
+	MOVQ    product_cStride+0(AX), DI
+	SHLQ    $0x03, DI
+	VMOVUPD (SI), Y0
+	ADDQ    DI, SI
+	VMOVUPD (SI), Y1
+	ADDQ    DI, SI
+	VMOVUPD (SI), Y2
+	ADDQ    DI, SI
+	VMOVUPD (SI), Y3
+	MOVQ    product_a+0(AX), SI
+	VMOVUPD (SI)(CX*8), Y4
+	MOVQ    product_bStride+0(AX), DI
+	IMULQ   BX, DI
+	ADDQ    CX, DI
+	MOVQ    product_b+0(AX), R8
+	LEAQ    (R8)(DI*8), DI
+	MOVQ    product_inner+0(AX), R8
+	PCALIGN $+16
+
+loop:
+	PREFETCHT1  512(DI)
+	VMOVUPD     (DI), Y5
+	VSUBPD      Y4, Y5, Y5
+	VADDPD      Y5, Y0, Y0
+	VFMADD231PD Y5, Y5, Y1
+	VMINPD      Y5, Y2, Y2
+	VMAXPD      Y5, Y3, Y3
+	ADDQ        DX, DI
+	DECQ        R8
+	JNE         loop
+	MOVQ        product_cStride+0(AX), R9
+	IMULQ       BX, R9
+	ADDQ        CX, R9
+	MOVQ        product_c+0(AX), R10
+	LEAQ        (R10)(R9*8), R9
+	MOVQ        product_cStride+0(AX), R10
+	SHLQ        $0x03, R10
+	VMOVUPD     Y0, (R9)
+	ADDQ        R10, R9
+	VMOVUPD     Y1, (R9)
+	ADDQ        R10, R9
+	VMOVUPD     Y2, (R9)
+	ADDQ        R10, R9
+	VMOVUPD     Y3, (R9)
+	ADDQ        $+4, CX
+	JMP         next
+
+after_1_vectors:
+	MOVQ    product_cStride+0(AX), SI
+	IMULQ   BX, SI
+	ADDQ    CX, SI
+	MOVQ    product_c+0(AX), DI
+	LEAQ    (DI)(SI*8), SI
+	MOVQ    product_cStride+0(AX), DI
+	SHLQ    $0x03, DI
+	VMOVSD  (SI), X0
+	ADDQ    DI, SI
+	VMOVSD  (SI), X1
+	ADDQ    DI, SI
+	VMOVSD  (SI), X2
+	ADDQ    DI, SI
+	VMOVSD  (SI), X3
+	MOVQ    product_a+0(AX), SI
+	VMOVSD  (SI)(CX*8), X4
+	MOVQ    product_bStride+0(AX), DI
+	IMULQ   BX, DI
+	ADDQ    CX, DI
+	MOVQ    product_b+0(AX), R8
+	LEAQ    (R8)(DI*8), DI
+	MOVQ    product_inner+0(AX), R8
+	PCALIGN $+16
+
+loop_2:
+	PREFETCHT1  512(DI)
+	VMOVSD      (DI), X5
+	VSUBPD      Y4, Y5, Y5
+	VADDPD      Y5, Y0, Y0
+	VFMADD231PD Y5, Y5, Y1
+	VMINPD      Y5, Y2, Y2
+	VMAXPD      Y5, Y3, Y3
+	ADDQ        DX, DI
+	DECQ        R8
+	JNE         loop_2
+	MOVQ        product_cStride+0(AX), R9
+	IMULQ       BX, R9
+	ADDQ        CX, R9
+	MOVQ        product_c+0(AX), R10
+	LEAQ        (R10)(R9*8), R9
+	MOVQ        product_cStride+0(AX), R10
+	SHLQ        $0x03, R10
+	VMOVSD      X0, (R9)
+	ADDQ        R10, R9
+	VMOVSD      X1, (R9)
+	ADDQ        R10, R9
+	VMOVSD      X2, (R9)
+	ADDQ        R10, R9
+	VMOVSD      X3, (R9)
+	ADDQ        $+1, CX
+	JMP         next
+
+done:
+	VZEROUPPER
+	RET
+
 // func axpbyAVX2(args *axpbyArgs)
 // Requires: AVX, FMA3
 TEXT ·axpbyAVX2(SB), NOSPLIT, $0-8
@@ -11123,6 +11248,138 @@ done:
 	MOVQ BX, sparseProduct_done+0(AX)
 
 fault:
+	VZEROUPPER
+	RET
+
+// func tallyAVX512(args *product)
+// Requires: AVX, AVX512F, CMOV, MMX+
+TEXT ·tallyAVX512(SB), NOSPLIT, $0-8
+	MOVQ args+0(FP), AX
+	MOVQ product_bStride+0(AX), DX
+	SHLQ $0x03, DX
+	MOVQ $+0, BX
+	MOVQ $+0, CX
+
+next:
+	MOVQ      product_cols+0(AX), SI
+	SUBQ      CX, SI
+	CMPQ      SI, $+1
+	JLT       done
+	CMPQ      SI, $+2
+	JLT       after_1_vectors
+	MOVQ      $+8, R14
+	CMPQ      SI, R14
+	CMOVQLT   SI, R14
+	MOVQ      $+0, SI
+	BTSQ      R14, SI
+	DECQ      SI
+	KMOVW     SI, K1
+	MOVQ      product_cStride+0(AX), SI
+	IMULQ     BX, SI
+	ADDQ      CX, SI
+	MOVQ      product_c+0(AX), DI
+	LEAQ      (DI)(SI*8), SI
+	MOVQ      product_cStride+0(AX), DI
+	SHLQ      $0x03, DI
+	VMOVUPD.Z (SI), K1, Z0
+	ADDQ      DI, SI
+	VMOVUPD.Z (SI), K1, Z1
+	ADDQ      DI, SI
+	VMOVUPD.Z (SI), K1, Z2
+	ADDQ      DI, SI
+	VMOVUPD.Z (SI), K1, Z3
+	MOVQ      product_a+0(AX), SI
+	VMOVUPD.Z (SI)(CX*8), K1, Z4
+	MOVQ      product_bStride+0(AX), DI
+	IMULQ     BX, DI
+	ADDQ      CX, DI
+	MOVQ      product_b+0(AX), R8
+	LEAQ      (R8)(DI*8), DI
+	MOVQ      product_inner+0(AX), R8
+	PCALIGN   $+16
+
+loop:
+	PREFETCHT1  512(DI)
+	VMOVUPD.Z   (DI), K1, Z5
+	VSUBPD      Z4, Z5, Z5
+	VADDPD      Z5, Z0, Z0
+	VFMADD231PD Z5, Z5, Z1
+	VMINPD      Z5, Z2, Z2
+	VMAXPD      Z5, Z3, Z3
+	ADDQ        DX, DI
+	DECQ        R8
+	JNE         loop
+	MOVQ        product_cStride+0(AX), R9
+	IMULQ       BX, R9
+	ADDQ        CX, R9
+	MOVQ        product_c+0(AX), R10
+	LEAQ        (R10)(R9*8), R9
+	MOVQ        product_cStride+0(AX), R10
+	SHLQ        $0x03, R10
+	VMOVUPD     Z0, K1, (R9)
+	ADDQ        R10, R9
+	VMOVUPD     Z1, K1, (R9)
+	ADDQ        R10, R9
+	VMOVUPD     Z2, K1, (R9)
+	ADDQ        R10, R9
+	VMOVUPD     Z3, K1, (R9)
+	ADDQ        $+8, CX
+	JMP         next
+
+after_1_vectors:
+	MOVQ    product_cStride+0(AX), SI
+	IMULQ   BX, SI
+	ADDQ    CX, SI
+	MOVQ    product_c+0(AX), DI
+	LEAQ    (DI)(SI*8), SI
+	MOVQ    product_cStride+0(AX), DI
+	SHLQ    $0x03, DI
+	VMOVSD  (SI), X0
+	ADDQ    DI, SI
+	VMOVSD  (SI), X1
+	ADDQ    DI, SI
+	VMOVSD  (SI), X2
+	ADDQ    DI, SI
+	VMOVSD  (SI), X3
+	MOVQ    product_a+0(AX), SI
+	VMOVSD  (SI)(CX*8), X4
+	MOVQ    product_bStride+0(AX), DI
+	IMULQ   BX, DI
+	ADDQ    CX, DI
+	MOVQ    product_b+0(AX), R8
+	LEAQ    (R8)(DI*8), DI
+	MOVQ    product_inner+0(AX), R8
+	PCALIGN $+16
+
+loop_2:
+	PREFETCHT1  512(DI)
+	VMOVSD      (DI), X5
+	VSUBPD      Z4, Z5, Z5
+	VADDPD      Z5, Z0, Z0
+	VFMADD231PD Z5, Z5, Z1
+	VMINPD      Z5, Z2, Z2
+	VMAXPD      Z5, Z3, Z3
+	ADDQ        DX, DI
+	DECQ        R8
+	JNE         loop_2
+	MOVQ        product_cStride+0(AX), R9
+	IMULQ       BX, R9
+	ADDQ        CX, R9
+	MOVQ        product_c+0(AX), R10
+	LEAQ        (R10)(R9*8), R9
+	MOVQ        product_cStride+0(AX), R10
+	SHLQ        $0x03, R10
+	VMOVSD      X0, (R9)
+	ADDQ        R10, R9
+	VMOVSD      X1, (R9)
+	ADDQ        R10, R9
+	VMOVSD      X2, (R9)
+	ADDQ        R10, R9
+	VMOVSD      X3, (R9)
+	ADDQ        $+1, CX
+	JMP         next
+
+done:
 	VZEROUPPER
 	RET
 

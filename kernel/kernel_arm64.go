@@ -3,13 +3,14 @@
 package kernel
 
 var assembly = map[string]microKernels{
-	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, peakNEON},
+	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, tallyNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, peakNEON},
 }
 
 func applyNEON(args *product)
 func gramNEON(args *product)
 func gatherNEON(args *sparseProduct)
 func scatterNEON(args *sparseProduct)
+func tallyNEON(args *product)
 func axpbyNEON(args *axpbyArgs)
 func standardizeNEON(args *standardizeArgs)
 func widenNEON(args *widenArgs)

@@ -5630,6 +5630,131 @@ done:
 fault:
 	RET
 
+// func tallyNEON(args *product)
+TEXT ·tallyNEON(SB), NOSPLIT, $0-8
+	MOVD args+0(FP), R0
+	MOVD (product_bStride+0)(R0), R3
+	LSL $3, R3
+	MOVD $0, R1
+	MOVD $0, R2
+
+next:
+	MOVD (product_cols+0)(R0), R4
+	SUB R2, R4
+	CMP $1, R4
+	BLT done
+	CMP $2, R4
+	BLT after_1_vectors
+	MOVD (product_cStride+0)(R0), R4
+	MUL R1, R4
+	ADD R2<<0, R4, R4
+	MOVD (product_c+0)(R0), R5
+	ADD R4<<3, R5, R4
+	MOVD (product_cStride+0)(R0), R5
+	LSL $3, R5
+	FMOVQ 0(R4), F0
+	ADD R5<<0, R4, R4
+	FMOVQ 0(R4), F1
+	ADD R5<<0, R4, R4
+	FMOVQ 0(R4), F2
+	ADD R5<<0, R4, R4
+	FMOVQ 0(R4), F3
+	MOVD (product_a+0)(R0), R4
+	ADD R2<<3, R4, R13
+	FMOVQ 0(R13), F4
+	MOVD (product_bStride+0)(R0), R5
+	MUL R1, R5
+	ADD R2<<0, R5, R5
+	MOVD (product_b+0)(R0), R6
+	ADD R5<<3, R6, R5
+	MOVD (product_inner+0)(R0), R6
+
+loop:
+	PRFM 512(R5), PLDL2KEEP
+	FMOVQ 0(R5), F5
+	WORD $0x4ee4d4a5 // fsub v5.2d, v5.2d, v4.2d
+	WORD $0x4e65d400 // fadd v0.2d, v0.2d, v5.2d
+	VFMLA V5.D2, V5.D2, V1.D2
+	WORD $0x4ee5f442 // fmin v2.2d, v2.2d, v5.2d
+	WORD $0x4e65f463 // fmax v3.2d, v3.2d, v5.2d
+	ADD R3<<0, R5, R5
+	SUBS $1, R6
+	BNE loop
+	MOVD (product_cStride+0)(R0), R7
+	MUL R1, R7
+	ADD R2<<0, R7, R7
+	MOVD (product_c+0)(R0), R8
+	ADD R7<<3, R8, R7
+	MOVD (product_cStride+0)(R0), R8
+	LSL $3, R8
+	FMOVQ F0, 0(R7)
+	ADD R8<<0, R7, R7
+	FMOVQ F1, 0(R7)
+	ADD R8<<0, R7, R7
+	FMOVQ F2, 0(R7)
+	ADD R8<<0, R7, R7
+	FMOVQ F3, 0(R7)
+	ADD $2, R2, R2
+	B next
+
+after_1_vectors:
+	MOVD (product_cStride+0)(R0), R4
+	MUL R1, R4
+	ADD R2<<0, R4, R4
+	MOVD (product_c+0)(R0), R5
+	ADD R4<<3, R5, R4
+	MOVD (product_cStride+0)(R0), R5
+	LSL $3, R5
+	FMOVD 0(R4), F0
+	ADD R5<<0, R4, R4
+	FMOVD 0(R4), F1
+	ADD R5<<0, R4, R4
+	FMOVD 0(R4), F2
+	ADD R5<<0, R4, R4
+	FMOVD 0(R4), F3
+	MOVD (product_a+0)(R0), R4
+	ADD R2<<3, R4, R13
+	FMOVD 0(R13), F4
+	MOVD (product_bStride+0)(R0), R5
+	MUL R1, R5
+	ADD R2<<0, R5, R5
+	MOVD (product_b+0)(R0), R6
+	ADD R5<<3, R6, R5
+	MOVD (product_inner+0)(R0), R6
+
+loop_2:
+	PRFM 512(R5), PLDL2KEEP
+	FMOVD 0(R5), F5
+	WORD $0x4ee4d4a5 // fsub v5.2d, v5.2d, v4.2d
+	WORD $0x4e65d400 // fadd v0.2d, v0.2d, v5.2d
+	VFMLA V5.D2, V5.D2, V1.D2
+	WORD $0x4ee5f442 // fmin v2.2d, v2.2d, v5.2d
+	WORD $0x4e65f463 // fmax v3.2d, v3.2d, v5.2d
+	ADD R3<<0, R5, R5
+	SUBS $1, R6
+	BNE loop_2
+	MOVD (product_cStride+0)(R0), R7
+	MUL R1, R7
+	ADD R2<<0, R7, R7
+	MOVD (product_c+0)(R0), R8
+	ADD R7<<3, R8, R7
+	MOVD (product_cStride+0)(R0), R8
+	LSL $3, R8
+	FMOVD F0, 0(R7)
+	ADD R8<<0, R7, R7
+	FMOVD F1, 0(R7)
+	ADD R8<<0, R7, R7
+	FMOVD F2, 0(R7)
+	ADD R8<<0, R7, R7
+	FMOVD F3, 0(R7)
+	ADD $1, R2, R2
+	B next
+
+after_column:
+
+done:
+	RET
+
 // func axpbyNEON(args *axpbyArgs)
 TEXT ·axpbyNEON(SB), NOSPLIT, $0-8
 	MOVD args+0(FP), R0

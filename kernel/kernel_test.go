@@ -64,6 +64,7 @@ func TestMisfitsPanic(t *testing.T) {
 			"Scatter's columns":  func() { f.Scatter(m(2, 3), sparse([]int{0, 1}, 0), m(1, 4)) },
 			"Axpby":              func() { f.Axpby(long, 1, long, 1, short) },
 			"Standardize":        func() { f.Standardize(long, long, short, long) },
+			"Tally":              func() { f.Tally(NewMatrix(4, 9), NewMatrix(2, 9), short) },
 			"Widen":              func() { f.Widen(long, make([]float32, 8)) },
 			"Prox's weights":     func() { f.Prox(long, long, long, &Prox{Metric: long, Weight: short}) },
 			"Prox's fade":        func() { f.Prox(long, long, long, &Prox{Metric: long, Weight: long, Fade: FadeRidge + 1}) },

@@ -3,7 +3,7 @@ package kernel
 import "math"
 
 var portable = &Backend{"go", microKernels{
-	applyGo, gramGo, gatherGo, scatterGo, axpbyGo, standardizeGo, widenGo, proxGo, peakGo,
+	applyGo, gramGo, gatherGo, scatterGo, tallyGo, axpbyGo, standardizeGo, widenGo, proxGo, peakGo,
 }}
 
 // quad is the portable kernels' vector. The compiler keeps a struct of four in
@@ -146,6 +146,18 @@ func scatterGo(p *sparseProduct) {
 			}
 		}
 	})
+}
+
+func tallyGo(p *product) {
+	sum, squares, least, most := p.c, p.c[p.cStride:], p.c[2*p.cStride:], p.c[3*p.cStride:]
+	for l := range p.inner {
+		for j, x := range p.b[l*p.bStride:][:p.cols] {
+			x -= p.a[j]
+			sum[j] += x
+			squares[j] += x * x
+			least[j], most[j] = min(least[j], x), max(most[j], x)
+		}
+	}
 }
 
 func axpbyGo(args *axpbyArgs) {

@@ -159,3 +159,23 @@ func TestRowsAreIndependent(t *testing.T) {
 		}
 	})
 }
+
+func TestTally(t *testing.T) {
+	eachBackend(t, func(f *fixture) {
+		for _, rows := range []int{0, 1, 5} {
+			f.eachLength("Tally", 27, func(cols int) {
+				c, a, about, want := f.matrix(4, cols), f.matrix(rows, cols), f.vector(cols), NewMatrix(4, cols)
+				for j := range cols {
+					sum, squares, least, most := c.Row(0)[j], c.Row(1)[j], c.Row(2)[j], c.Row(3)[j]
+					for i := range rows {
+						x := a.Row(i)[j] - about[j]
+						sum, squares, least, most = sum+x, squares+x*x, min(least, x), max(most, x)
+					}
+					want.Row(0)[j], want.Row(1)[j], want.Row(2)[j], want.Row(3)[j] = sum, squares, least, most
+				}
+				f.Tally(c, a, about)
+				f.equal(c, want)
+			})
+		}
+	})
+}

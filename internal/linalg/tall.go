@@ -31,7 +31,7 @@ func Inner(t *team.Team, a, b kernel.Matrix) kernel.Matrix {
 	if size == 0 {
 		return kernel.NewMatrix(a.Cols, b.Cols)
 	}
-	tasks := max(min(a.Rows*size/taskWork, a.Rows/min(a.Cols, b.Cols), maxTasks), 1)
+	tasks := max(min(a.Rows*size/taskWork, 2+a.Rows/(64*min(a.Cols, b.Cols))*2, maxTasks), 1)
 	sums, height := kernel.NewMatrix(tasks*a.Cols, b.Cols), panelRows(a.Cols+b.Cols)
 	t.For(tasks, func(_, task int) {
 		sum := rowsOf(sums, task*a.Cols, (task+1)*a.Cols)

@@ -1,31 +1,41 @@
 package matrix
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
+
+// Bounds on a feature's center over its spread, which is the factor by which cancellation magnifies rounding.
+const (
+	mildRatio  = 64
+	roughRatio = 2048
+)
 
 // centring says how products can leave the data as it lies: they multiply by the stored values,
 // then scale, and subtract the center as a matrix of rank one. That cancels digits of a feature
-// whose center dwarfs its spread, so the plan first proves that there is none, or singles them out.
+// whose center dwarfs its spread, so the plan proves a bound on that, or singles such features out.
 type centring struct {
-	implicit bool      // otherwise the data, all dense, is standardized as it is loaded
-	early    []float64 // what to subtract from stored values as they are loaded; nil for nothing
-	late     []term    // the rest of the center, scaled
+	ratio float64   // the bound
+	early []float64 // what to subtract from stored values as they are loaded; nil for nothing
+	late  []term    // the rest of the center, scaled
 }
 
-// mildRatio bounds a center over its feature's spread. Cancellation then costs at most six bits.
-const mildRatio = 64
+// onLoad stands for no such plan: dense data is standardized as it is loaded.
+var onLoad = &centring{ratio: math.Inf(1)}
 
 func (v *View) planCentring() *centring {
+	const fewestRows = 512 // below it the proof costs more than it saves
 	var centered []int
 	for j, c := range v.center {
 		if c != 0 {
 			centered = append(centered, j)
 		}
 	}
-	if len(centered) == 0 {
-		return &centring{implicit: true}
-	}
-	plan, late := &centring{implicit: true}, v.center
-	if v.IsSparse() {
+	plan, late := &centring{}, v.center
+	switch {
+	case len(centered) == 0:
+		return plan
+	case v.IsSparse():
 		late = slices.Clone(late)
 		for _, j := range v.offsetColumns(centered) {
 			if plan.early == nil {
@@ -33,8 +43,10 @@ func (v *View) planCentring() *centring {
 			}
 			plan.early[j], late[j] = late[j], 0
 		}
-	} else if !v.provablyMild(centered) {
-		return &centring{}
+	case v.rows < fewestRows:
+		return onLoad
+	default:
+		plan.ratio = v.boundRatio(centered)
 	}
 	plan.late = []term{{ones(v.rows), times(late, v.scale), v.top}}
 	return plan
@@ -50,10 +62,9 @@ func (s *spread) add(x, center float64) {
 
 func (s spread) mild(rows int) bool { return s*mildRatio*mildRatio >= spread(rows) }
 
-// provablyMild looks in a sample of dense rows for proof that all the open features are mild.
-func (v *View) provablyMild(open []int) bool {
-	probes := min(v.rows, max(32, v.rows/64))
-	spreads := make([]spread, v.cols)
+// boundRatio returns the bound that a sample of dense rows proves for the open features, or mildRatio if that is more.
+func (v *View) boundRatio(open []int) float64 {
+	probes, spreads := max(32, v.rows/64), make([]spread, v.cols)
 	for probe := 0; probe < probes && len(open) > 0; probe++ {
 		i := v.top + probe*(v.rows/probes)
 		p := v.overlap(i, i+1)[0]
@@ -63,7 +74,11 @@ func (v *View) provablyMild(open []int) bool {
 			return spreads[j].mild(v.rows)
 		})
 	}
-	return len(open) == 0
+	ratio := float64(mildRatio)
+	for _, j := range open {
+		ratio = max(ratio, math.Sqrt(float64(v.rows)/float64(spreads[j])))
+	}
+	return ratio
 }
 
 // offsetColumns lists the open features that are stored in every sparse row and not provably mild.

@@ -10,7 +10,7 @@ import (
 const (
 	gramTile  = 256     // the side of a task's square of the result
 	gramBand  = 24      // rows of a square on the diagonal that stop at the same column
-	gramDepth = 256     // how much of the long side is loaded at once
+	gramDepth = 512     // how much of the long side is loaded at once
 	gramSlab  = 1 << 23 // values that all tasks finish before any reads on, so that a mapped file is read once
 )
 

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonata-go/sonata/internal/team"
@@ -32,92 +33,126 @@ func (v *View) Moments(t *team.Team, about []float64) (Moments, error) {
 	} else if len(about) != v.cols {
 		panic(mat.ErrShape)
 	}
-	total, spares := newMoments(v.cols), make([]buffer, t.Size())
+	total, spares := newTally(v.cols), make([][2]buffer, t.Size())
 	for _, p := range v.parts {
 		w := p.cut(v.top, v.top+v.rows)
-		// A tally is a product with ones, five values wide, whose sum runs over the samples.
+		// The work splits as a product does whose sum runs over the samples.
 		f := factor{window: w, across: !w.colMajor}
-		strips, groups := f.grid(5)
-		byLine, byPlace := orient(f.across, strips, groups)
-		partials := []Moments{total}
-		for range groups - 1 {
-			partials = append(partials, newMoments(v.cols))
+		g := f.grid(total.Rows)
+		partials := []tally{total}
+		for range g.groups - 1 {
+			partials = append(partials, newTally(v.cols))
 		}
-		t.For(strips*groups, func(worker, task int) {
-			own := w
-			own.lines, own.places = w.lines.share(task/byPlace, byLine, 1), w.places.share(task%byPlace, byPlace, lineFloat)
-			_, group := orient(f.across, task/byPlace, task%byPlace)
+		t.For(g.tasks(), func(worker, task int) {
+			own, group := g.cell(&f, task)
 			if p.sparse != nil && len(v.terms) == 0 {
-				v.tallySparse(partials[group], &own, about)
+				v.tallySparse(partials[group], &own.window, about)
 			} else {
-				v.tallyDense(t.Backend, partials[group], &own, about, &spares[worker])
+				v.tallyDense(t.Backend, partials[group], &own.window, about, &spares[worker])
 			}
 		})
-		for _, m := range partials[1:] {
+		for _, partial := range partials[1:] {
 			for j := range v.cols {
-				total.merge(j, m.Sum[j], m.Squares[j], m.Min[j], m.Max[j])
+				total.merge(j, partial, j)
 			}
 		}
 	}
-	return total, v.findNonFinite(t, total.Squares)
+	row := func(i int) []float64 { return slices.Clip(total.Row(i)) }
+	return Moments{row(0), row(1), row(2), row(3)}, v.findNonFinite(t, row(1))
 }
 
-func newMoments(cols int) Moments {
-	return Moments{make([]float64, cols), make([]float64, cols), slices.Repeat([]float64{math.Inf(1)}, cols), slices.Repeat([]float64{math.Inf(-1)}, cols)}
+// tally has the rows that kernel.Tally adds to: sums, squares, minima and maxima.
+type tally struct{ kernel.Matrix }
+
+func newTally(cols int) tally {
+	m := tally{kernel.NewMatrix(4, cols)}
+	m.reset()
+	return m
 }
 
-func (m *Moments) merge(j int, sum, squares, least, most float64) {
-	m.Sum[j] += sum
-	m.Squares[j] += squares
-	if least < m.Min[j] {
-		m.Min[j] = least
+func (m tally) reset() {
+	for i, neutral := range [4]float64{0, 0, math.Inf(1), math.Inf(-1)} {
+		fill(m.Row(i), neutral)
 	}
-	if most > m.Max[j] {
-		m.Max[j] = most
+}
+
+func (m *tally) add(j int, sum, squares, least, most float64) {
+	at, step := m.Data[j:], m.Stride
+	at[0] += sum
+	at[step] += squares
+	if least < at[2*step] {
+		at[2*step] = least
+	}
+	if most > at[3*step] {
+		at[3*step] = most
 	}
 }
 
-func (v *View) tallyDense(k *kernel.Backend, m Moments, w *window, about []float64, spare *buffer) {
+// merge adds a column of another tally to column j.
+func (m *tally) merge(j int, other tally, column int) {
+	at, step := other.Data[column:], other.Stride
+	m.add(j, at[0], at[step], at[2*step], at[3*step])
+}
+
+func (v *View) tallyDense(k *kernel.Backend, m tally, w *window, about []float64, spares *[2]buffer) {
 	panel := *w
-	for line := w.lines.from; line < w.lines.to; line += panelLines {
-		for place := w.places.from; place < w.places.to; place += panelPlaces {
-			panel.lines, panel.places = w.lines.step(line, panelLines), w.places.step(place, panelPlaces)
-			rows, cols := orient(w.colMajor, panel.lines, panel.places)
-			var values kernel.Matrix
-			if w.dense != nil && !w.narrow() && v.center == nil && len(v.terms) == 0 {
-				values = panel.inPlace()
-			} else {
-				values = spare.padded(panel.lines.len(), panel.places.len())
-				v.load(k, values, rows.minus(v.top-w.top), cols, w.colMajor)
-			}
-			for i := range values.Rows {
-				for e, x := range values.Row(i) {
-					_, j := orient(w.colMajor, i, e)
-					j += cols.from
-					x -= about[j]
-					m.merge(j, x, x*x, x, x)
-				}
-			}
+	for panel.lines, panel.places = range w.panels(streamed) {
+		rows, cols := orient(w.colMajor, panel.lines, panel.places)
+		var values kernel.Matrix
+		if w.dense != nil && !w.narrow() && v.center == nil && len(v.terms) == 0 {
+			values = panel.inPlace()
+		} else {
+			values = spares[0].padded(panel.lines.len(), panel.places.len())
+			v.load(k, values, rows.minus(v.top-w.top), cols, w.colMajor)
+		}
+		if !w.colMajor {
+			k.Tally(m.Slice(0, 4, cols.from, cols.to), values, about[cols.from:])
+			continue
+		}
+		for i := range values.Rows {
+			m.addLine(k, cols.from+i, values.Row(i), about[cols.from+i], &spares[1])
 		}
 	}
 }
 
-func (v *View) tallySparse(m Moments, w *window, about []float64) {
+// addLine adds values of column j, folded into rows of a cache line for the kernel.
+func (m *tally) addLine(k *kernel.Backend, j int, values []float64, about float64, spare *buffer) {
+	space := spare.shape(5, lineFloat)
+	folded, abouts, rows := tally{kernel.Shape(space.Data, 4, lineFloat)}, space.Row(4), len(values)/lineFloat
+	folded.reset()
+	fill(abouts, about)
+	k.Tally(folded.Matrix, kernel.Shape(values, rows, lineFloat), abouts)
+	m.add(j, floats.Sum(folded.Row(0)), floats.Sum(folded.Row(1)), slices.Min(folded.Row(2)), slices.Max(folded.Row(3)))
+	for _, x := range values[rows*lineFloat:] {
+		x -= about
+		m.add(j, x, x*x, x, x)
+	}
+}
+
+func (v *View) tallySparse(m tally, w *window, about []float64) {
 	rows, cols := orient(w.colMajor, w.lines, w.places)
-	stored := make([]int, cols.len())
+	s, stored := w.sparse, make([]int, cols.len())
 	for line := w.lines.from; line < w.lines.to; line++ {
-		w.visit(line, func(place int, x float64) {
-			_, j := orient(w.colMajor, line, place)
-			x = v.standardized(x, j) - about[j]
-			m.merge(j, x, x*x, x, x)
-			stored[j-cols.from]++
-		})
+		entries := w.seek(line)
+		for e := entries.from; e < entries.to; e++ {
+			if i, j := orient(w.colMajor, line, int(s.Index[e])); rows.from <= i && i < rows.to {
+				x := v.standardized(valueAt(s.F64, s.F32, e), j) - about[j]
+				m.add(j, x, x*x, x, x)
+				stored[j-cols.from]++
+			}
+		}
 	}
 	for j := cols.from; j < cols.to; j++ {
 		if zeros := float64(rows.len() - stored[j-cols.from]); zeros > 0 {
 			x := v.standardized(0, j) - about[j]
-			m.merge(j, zeros*x, zeros*x*x, x, x)
+			m.add(j, zeros*x, zeros*x*x, x, x)
 		}
+	}
+}
+
+func fill(dst []float64, x float64) {
+	for i := range dst {
+		dst[i] = x
 	}
 }
 

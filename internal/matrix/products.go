@@ -21,9 +21,9 @@ type Operator interface {
 // Products multiplies by a view, with the same bits on any number of threads. Its scratch space
 // grows on first use and then serves every call, so one goroutine uses it at a time.
 type Products struct {
-	view   *View
-	rows   span // of the stack
-	sparse bool
+	view          *View
+	rows          span // of the stack
+	sparse, rough bool
 
 	sweep            sweep
 	weights, overlap buffer // features × p, and 1 × p
@@ -46,6 +46,10 @@ func (p *Products) Aim(top, bottom int) {
 // Watch makes products break off, with the context's error, once it ends. They fail in no other way.
 func (p *Products) Watch(ctx context.Context) { p.sweep.ctx = ctx }
 
+// Rough sets whether centring may cost eleven bits, not six, which spares loading
+// dense data with large means. It is for a search whose result is measured without it.
+func (p *Products) Rough(rough bool) { p.rough = rough }
+
 // Dims returns the number of samples aimed at, and of features.
 func (p *Products) Dims() (samples, features int) { return p.rows.len(), p.view.cols }
 
@@ -57,7 +61,7 @@ func (p *Products) Mul(dst, x kernel.Matrix) error {
 		return nil
 	}
 	plan, weights := p.plan(x.Cols), x
-	if plan.implicit && p.view.scaled {
+	if plan != onLoad && p.view.scaled {
 		weights = p.weights.shape(x.Rows, x.Cols)
 		scaleRows(weights, kernel.Matrix{}, x, p.view.scale)
 	}
@@ -78,7 +82,7 @@ func (p *Products) TMul(dst, base, r kernel.Matrix) error {
 		return nil
 	}
 	plan, sum, sofar := p.plan(r.Cols), dst, base
-	scaleLate := plan.implicit && p.view.scaled
+	scaleLate := plan != onLoad && p.view.scaled
 	if scaleLate {
 		sum, sofar = p.weights.shape(dst.Rows, dst.Cols), kernel.Matrix{}
 	}
@@ -95,20 +99,21 @@ func (p *Products) TMul(dst, base, r kernel.Matrix) error {
 	return p.sweep.ctx.Err()
 }
 
-var onLoad centring
-
 // plan picks the way to standardize. The implicit way costs passes over
 // the features × p operand, which a few dense rows would not repay.
 func (p *Products) plan(width int) *centring {
 	if !p.sparse && p.rows.len() < 16*width {
-		return &onLoad
+		return onLoad
 	}
-	return p.view.centring()
+	if plan := p.view.centring(); plan.ratio <= mildRatio || p.rough && plan.ratio <= roughRatio {
+		return plan
+	}
+	return onLoad
 }
 
 func (p *Products) factor(w window, plan *centring, transposed bool) factor {
 	f := factor{window: w, across: transposed != w.colMajor, early: plan.early}
-	if !plan.implicit && p.view.center != nil {
+	if plan == onLoad && p.view.center != nil {
 		f.standard = p.view
 	}
 	return f

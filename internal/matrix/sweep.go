@@ -21,15 +21,18 @@ type factor struct {
 	early    []float64 // subtract this from each feature's stored values, if not nil
 }
 
-// sweep is one pass over a factor. Its tasks form a grid: strips own rows of the result,
-// and groups own stretches of the sum, which are added up in order. The grid depends on shapes alone.
+// grid splits a product into tasks by its shape alone. Strips own rows of the result,
+// and groups own stretches of the sum, which are added up in order.
+type grid struct{ strips, groups int }
+
+// sweep is one pass over a factor.
 type sweep struct {
 	team *team.Team
 	ctx  context.Context
 
 	factor
-	dst, base, x   kernel.Matrix
-	strips, groups int
+	dst, base, x kernel.Matrix
+	grid         grid
 
 	partials      buffer // the results of all groups but the first
 	scratch       []scratch
@@ -51,22 +54,22 @@ func (s *sweep) init(t *team.Team) {
 // run sets dst = base + f·x.
 func (s *sweep) run(dst, base kernel.Matrix, f factor, x kernel.Matrix) {
 	s.factor, s.dst, s.base, s.x = f, dst, base, x
-	s.strips, s.groups = f.grid(x.Cols)
-	s.partials.shape((s.groups-1)*dst.Rows, dst.Cols)
-	s.team.For(s.strips*s.groups, s.multiply)
-	if s.groups > 1 {
+	s.grid = f.grid(x.Cols)
+	s.partials.shape((s.grid.groups-1)*dst.Rows, dst.Cols)
+	s.team.For(s.grid.tasks(), s.multiply)
+	if s.grid.groups > 1 {
 		s.team.For(s.sumTasks(), s.sum)
 	}
 }
 
 // grid splits between lines where it can, so that each task reads one stretch of the storage.
-func (f *factor) grid(width int) (strips, groups int) {
+func (f *factor) grid(width int) grid {
 	entries := f.entries()
 	tasks := min(max(entries*min(width, lineFloat)/taskWork, 1), maxTasks)
 	var byLine int
 	if f.across {
-		// Partial results may take a sixteenth of the data's size.
-		byLine = min(tasks, 1+entries/(32*width*f.places.len()))
+		// Partial results may take a thirty-second of the data's size.
+		byLine = min(tasks, 1+entries*f.entrySize()/(32*8*width*f.places.len()))
 	} else {
 		byLine = min(tasks, ceilDiv(f.lines.len(), 32))
 	}
@@ -76,10 +79,22 @@ func (f *factor) grid(width int) (strips, groups int) {
 	} else if tasks > 1 {
 		byLine = min(max(byLine, 2), f.lines.len())
 	}
-	if byLine > 2 {
+	if byLine > 2 { // an even count keeps two threads level
 		byLine &^= 1
 	}
-	return orient(f.across, byLine, byPlace)
+	strips, groups := orient(f.across, byLine, byPlace)
+	return grid{strips, groups}
+}
+
+func (g grid) tasks() int { return g.strips * g.groups }
+
+// cell returns a task's share of f, and its group.
+func (g grid) cell(f *factor, task int) (share factor, group int) {
+	byLine, byPlace := orient(f.across, g.strips, g.groups)
+	share = *f
+	share.lines, share.places = f.lines.share(task/byPlace, byLine, 1), f.places.share(task%byPlace, byPlace, lineFloat)
+	_, group = orient(f.across, task/byPlace, task%byPlace)
+	return share, group
 }
 
 func (s *sweep) partial(group int) kernel.Matrix {
@@ -87,12 +102,10 @@ func (s *sweep) partial(group int) kernel.Matrix {
 }
 
 func (s *sweep) multiplyTask(worker, task int) {
-	byLine, byPlace := orient(s.across, s.strips, s.groups)
-	f := s.factor
-	f.lines, f.places = s.lines.share(task/byPlace, byLine, 1), s.places.share(task%byPlace, byPlace, lineFloat)
+	f, group := s.grid.cell(&s.factor, task)
 	outer, inner := orient(s.across, f.lines.minus(s.lines.from), f.places.minus(s.places.from))
 	dst, base := s.dst, s.base
-	if _, group := orient(s.across, task/byPlace, task%byPlace); group > 0 {
+	if group > 0 {
 		dst, base = s.partial(group), kernel.Matrix{}
 	}
 	if f.dense != nil {
@@ -106,7 +119,7 @@ func (s *sweep) sumTasks() int { return ceilDiv(s.dst.Rows*s.dst.Cols, 4096) }
 
 func (s *sweep) sumTask(_, task int) {
 	rows := span{0, s.dst.Rows}.share(task, s.sumTasks(), 1)
-	for group := 1; group < s.groups; group++ {
+	for group := 1; group < s.grid.groups; group++ {
 		add(s.team.Backend, rowsOf(s.dst, rows), rowsOf(s.partial(group), rows))
 	}
 }

@@ -1,34 +1,64 @@
 package matrix
 
-import "github.com/sonata-go/sonata/kernel"
+import (
+	"iter"
 
-// A panel is read as this many streams, and stays in the second-level cache if it must be loaded.
-const panelLines, panelPlaces = 24, 1024
+	"github.com/sonata-go/sonata/kernel"
+)
 
-// multiplyDense sets dst = base + f·x, a panel at a time in storage order.
-func (s *sweep) multiplyDense(own *scratch, dst, base kernel.Matrix, f *factor, x kernel.Matrix) {
-	k, panel := s.team.Backend, *f
-	for line := f.lines.from; line < f.lines.to && s.ctx.Err() == nil; line += panelLines {
-		for place := f.places.from; place < f.places.to; place += panelPlaces {
-			panel.lines, panel.places = f.lines.step(line, panelLines), f.places.step(place, panelPlaces)
-			outer, inner := orient(f.across, panel.lines.minus(f.lines.from), panel.places.minus(f.places.from))
-			out := rowsOf(dst, outer)
-			sofar := out
-			if inner.from == 0 {
-				sofar = rowsOf(base, outer)
-			}
-			if a := panel.values(k, &own.panel); f.across {
-				k.ApplyT(out, sofar, a, rowsOf(x, inner))
-			} else {
-				k.Apply(out, sofar, a, rowsOf(x, inner))
+// panelShape is the most lines and places that go to a kernel at once.
+type panelShape struct{ lines, places int }
+
+var (
+	// A streamed panel has long lines for the hardware's prefetcher, and stays in the second-level cache once loaded.
+	streamed = panelShape{24, 2048}
+	// A tiled panel is what the kernels prefetch while they multiply the one before.
+	tiled = panelShape{96, 512}
+)
+
+// panels yields the lines and places of each panel of w, in storage order.
+func (w *window) panels(shape panelShape) iter.Seq2[span, span] {
+	return func(yield func(lines, places span) bool) {
+		height := shape.lines * max(1, 256/w.places.len())
+		for line := w.lines.from; line < w.lines.to; line += height {
+			for place := w.places.from; place < w.places.to; place += shape.places {
+				if !yield(w.lines.step(line, height), w.places.step(place, shape.places)) {
+					return
+				}
 			}
 		}
 	}
 }
 
+// multiplyDense sets dst = base + f·x.
+func (s *sweep) multiplyDense(own *scratch, dst, base kernel.Matrix, f *factor, x kernel.Matrix) {
+	k, panel, shape := s.team.Backend, *f, streamed
+	if f.asStored() && x.Cols > 1 {
+		shape = tiled
+	}
+	for panel.lines, panel.places = range f.panels(shape) {
+		if s.ctx.Err() != nil {
+			return
+		}
+		outer, inner := orient(f.across, panel.lines.minus(f.lines.from), panel.places.minus(f.places.from))
+		out := rowsOf(dst, outer)
+		sofar := out
+		if inner.from == 0 {
+			sofar = rowsOf(base, outer)
+		}
+		if a := panel.values(k, &own.panel); f.across {
+			k.ApplyT(out, sofar, a, rowsOf(x, inner))
+		} else {
+			k.Apply(out, sofar, a, rowsOf(x, inner))
+		}
+	}
+}
+
+func (f *factor) asStored() bool { return !f.narrow() && f.standard == nil && f.early == nil }
+
 // values returns a dense factor in place, or else loaded into spare.
 func (f *factor) values(k *kernel.Backend, spare *buffer) kernel.Matrix {
-	if !f.narrow() && f.standard == nil && f.early == nil {
+	if f.asStored() {
 		return f.inPlace()
 	}
 	loaded := spare.padded(f.lines.len(), f.places.len())

@@ -32,13 +32,12 @@ func (s *sweep) multiplySparse(own *scratch, dst, base kernel.Matrix, f *factor,
 func (f *factor) compressed(k *kernel.Backend, spare *kernel.Sparse, lines span) kernel.Sparse {
 	s := f.sparse
 	offsets := s.Start[lines.from : lines.to+1]
-	asStored := f.early == nil && f.whole()
-	if asStored && !f.narrow() {
+	if f.asStored() && f.whole() {
 		return kernel.Sparse{Start: offsets, Index: s.Index, Value: s.F64}
 	}
 	first, last := offsets[0], offsets[lines.len()]
 	spare.Start, spare.Index, spare.Value = spare.Start[:0], spare.Index[:0], spare.Value[:0]
-	if asStored {
+	if f.early == nil && f.whole() {
 		for _, e := range offsets {
 			spare.Start = append(spare.Start, e-first)
 		}

@@ -42,7 +42,7 @@ func NewView(parts ...mat.Matrix) (*View, error) {
 	if len(parts) == 0 {
 		return nil, errors.New("there is no data")
 	}
-	v := &View{centring: func() *centring { return &onLoad }}
+	v := &View{centring: func() *centring { return onLoad }}
 	for i, m := range parts {
 		p, err := newPart(m)
 		if err != nil {
@@ -181,15 +181,10 @@ func (v *View) Bytes() int64 {
 	var bytes int64
 	for _, p := range v.parts {
 		c := p.cut(v.top, v.top+v.rows)
-		size := int64(8)
-		if c.narrow() {
-			size = 4
-		}
 		if p.sparse != nil {
-			size += 4
 			bytes += 8 * int64(c.lines.len())
 		}
-		bytes += size * int64(c.entries())
+		bytes += int64(c.entrySize()) * int64(c.entries())
 	}
 	return bytes
 }

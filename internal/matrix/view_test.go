@@ -101,7 +101,7 @@ func layouts() (all []layout) {
 // eachView calls check with views of every kind, and the matrix that each should show.
 func eachView(t *testing.T, check func(t *testing.T, v *View, want *mat.Dense)) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	shapes := [][2]int{{1, 1}, {5, 3}, {70, 41}, {9, 1100}, {1100, 9}}
+	shapes := [][2]int{{1, 1}, {5, 3}, {70, 41}, {9, 2100}, {1100, 9}}
 	for n, l := range layouts() {
 		for _, shape := range shapes {
 			rows, cols := shape[0], shape[1]
@@ -274,13 +274,27 @@ func TestWarmProductsAllocateNothing(t *testing.T) {
 	for _, l := range layouts() {
 		center := random(rng, 1, 50).Data
 		center[0] = 1e7
-		v := newView(t, l.store(sample(rng, 80, 50, 1e7))).Standardize(center, center).Deflate(ones(80), center)
-		products, x, r := v.Products(newTeam(t, 1), 2), random(rng, 50, 2), random(rng, 40, 2)
-		if n := testing.AllocsPerRun(3, func() {
-			products.Aim(20, 60)
-			_, _ = products.Mul(r, x), products.TMul(x, x, r)
-		}); n != 0 {
-			t.Errorf("%+v: %v allocations", l, n)
+		plain := newView(t, l.store(sample(rng, 80, 50, 1e7)))
+		for _, v := range []*View{plain, plain.Standardize(center, center).Deflate(ones(80), center)} {
+			products, x, r := v.Products(newTeam(t, 1), 2), random(rng, 50, 2), random(rng, 40, 2)
+			if n := testing.AllocsPerRun(3, func() {
+				products.Aim(20, 60)
+				_, _ = products.Mul(r, x), products.TMul(x, x, r)
+			}); n != 0 {
+				t.Errorf("%+v: %v allocations", l, n)
+			}
+		}
+	}
+}
+
+func TestDenseCentringIsImplicitOnlyWhereHarmless(t *testing.T) {
+	for offset, want := range map[float64][2]bool{2: {true, true}, 100: {false, true}, 1e8: {false, false}} {
+		d := sample(rand.New(rand.NewPCG(1, 1)), 600, 2, offset)
+		products := newView(t, d).Standardize([]float64{offset + 1.5, 0}, nil).Products(newTeam(t, 1), 1)
+		for i, rough := range []bool{false, true} {
+			if products.Rough(rough); (products.plan(1) != onLoad) != want[i] {
+				t.Errorf("offset %g, rough %v: want implicit %v", offset, rough, want[i])
+			}
 		}
 	}
 }

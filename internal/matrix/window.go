@@ -59,6 +59,18 @@ func (w *window) narrow() bool {
 	return len(w.sparse.F32) > 0
 }
 
+// entrySize returns the bytes that a stored value takes, with its index.
+func (w *window) entrySize() int {
+	size := 8
+	if w.narrow() {
+		size = 4
+	}
+	if w.sparse != nil {
+		size += 4
+	}
+	return size
+}
+
 // whole tells whether a sparse window holds its lines from end to end.
 func (w *window) whole() bool {
 	_, length := orient(w.colMajor, w.sparse.Rows, w.sparse.Cols)

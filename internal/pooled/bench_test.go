@@ -52,6 +52,7 @@ var workloads = []struct {
 	data func() mat.Matrix
 }{
 	{"small", 10, func() mat.Matrix { return denseData(128, 6) }},
+	{"columns", 10, func() mat.Matrix { return mat.DenseCopyOf(denseData(128, 6).T()).T() }},
 	{"dense", 20, func() mat.Matrix { return denseData(5000, 0) }},
 	{"offset", 20, func() mat.Matrix { return denseData(5000, 6) }},
 	{"sparse", 50, func() mat.Matrix { return sparseData(50000, 0.05) }},

@@ -20,7 +20,8 @@ import (
 const (
 	defaultTolerance  = 1e-7
 	defaultIterations = 5000
-	defaultBlock      = 8 // a cache line, and about as many columns as a pass over memory multiplies for free
+	defaultBlock      = 8  // a cache line
+	denseBlock        = 16 // about as many columns as a pass over dense data multiplies while it waits for memory
 )
 
 var (
@@ -61,9 +62,10 @@ type Result struct {
 // solver is one run. Its Options have the defaults filled in.
 type solver struct {
 	Options
-	ctx  context.Context
-	team *team.Team
-	data *matrix.View
+	ctx      context.Context
+	team     *team.Team
+	data     *matrix.View
+	products *matrix.Products // the Operator, unless the caller gave one
 
 	short, long int
 	wide, gram  bool
@@ -100,11 +102,14 @@ func newSolver(ctx context.Context, t *team.Team, data *matrix.View, o Options) 
 	s.Block = min(cmp.Or(o.Block, defaultBlock), s.short)
 	s.MaxIterations = cmp.Or(o.MaxIterations, defaultIterations)
 	s.Tolerance = cmp.Or(o.Tolerance, defaultTolerance)
-	s.gram = o.Operator == nil && !data.IsSparse() && s.gramPays()
 	if o.Operator == nil {
-		products := data.Products(t, max(s.Components, s.Block))
-		products.Watch(ctx)
-		s.Operator = products
+		dense := !data.IsSparse()
+		if s.gram = dense && s.gramPays(); dense && !s.gram {
+			s.Block = cmp.Or(min(o.Block, s.short), denseBlock)
+		}
+		s.products = data.Products(t, max(s.Components, s.Block))
+		s.products.Watch(ctx)
+		s.Operator = s.products
 	}
 	what := fmt.Sprintf("finding %d components of %d × %d data", s.Components, samples, features)
 	return s, cmp.Or(ctx.Err(), memory.Require(s.bytes(), what))

@@ -241,6 +241,28 @@ func TestCentringAHugeMeanLosesNothing(t *testing.T) {
 	}
 }
 
+// Data this large and this far off center is searched with rough products, and measured without.
+func TestRoughCentringCostsNoAccuracy(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too large for a short run")
+	}
+	crew := newTeam(t, 2)
+	for _, p := range []problem{times(1), inUnits(1e6)} {
+		d, center := withSpectrum(crew, 700, 300, p.singular), make([]float64, 300)
+		d.Apply(p.change, d)
+		for j := range center {
+			center[j] = 200 * floats.Norm(mat.Col(nil, j, d), 2) / math.Sqrt(700)
+		}
+		d.Apply(func(_, j int, x float64) float64 { return x + center[j] }, d)
+		view := newView(t, d).Standardize(center, nil)
+		r, err := PCA(t.Context(), crew, view, Options{Components: 10})
+		if err != nil {
+			t.Fatal(err)
+		}
+		svd(t, view).expect(t, view, r)
+	}
+}
+
 func TestThreadsChangeNoBit(t *testing.T) {
 	d := withSpectrum(newTeam(t, 2), 100, 3000, slowDecay)
 	for _, stored := range []mat.Matrix{d, d.T(), compress(d)} {

@@ -11,6 +11,9 @@ import (
 // relative to the largest, so what lies lower is left to a stage that has the larger ones projected out.
 const reach = 1e-6
 
+// roughTolerance is the tightest that a first stage can reach on rough products.
+const roughTolerance = 1e-8
+
 // pairs are eigenvalues, descending, and their vectors on the short side.
 type pairs struct {
 	values  []float64
@@ -27,8 +30,7 @@ func (s *solver) search() (found kernel.Matrix, complete bool, err error) {
 		if s.gram && done == 0 {
 			next, complete, err = s.searchGram()
 		} else {
-			stage := lanczos{solver: s, multiply: s.multiply, locked: linalg.Columns(found, 0, done), above: settled, onData: true}
-			next, complete, err = stage.run()
+			next, complete, err = s.searchData(linalg.Columns(found, 0, done), settled)
 		}
 		if err != nil {
 			return found, false, err
@@ -79,6 +81,15 @@ func (s *solver) searchGram() (found pairs, complete bool, err error) {
 		linalg.Mul(s.team, dst, gram, x)
 		return s.ctx.Err()
 	}}
+	return stage.run()
+}
+
+func (s *solver) searchData(locked kernel.Matrix, above []float64) (found pairs, complete bool, err error) {
+	if s.products != nil && len(above) == 0 && s.Tolerance >= roughTolerance {
+		s.products.Rough(true)
+		defer s.products.Rough(false)
+	}
+	stage := lanczos{solver: s, multiply: s.multiply, locked: locked, above: above, onData: true}
 	return stage.run()
 }
 

@@ -125,6 +125,30 @@ func (p *program) gram() {
 	})
 }
 
+// tally adds the moments of b less a to the four rows of c, a vector of columns at a time.
+func (p *program) tally() {
+	row, col, bStride := p.integer(), p.integer(), p.stride("product_bStride")
+	p.set(row, 0)
+	p.strips(col, []int{1}, func(s strip) {
+		moments, about, x := p.tile(4, 1), p.vector(), p.vector()
+		sum, squares, least, most := moments[0][0], moments[1][0], moments[2][0], moments[3][0]
+		p.loadTile("c", row, col, s, moments...)
+		p.load(about, indexed(p.integerFrom(field("product_a")), col, word), s.last)
+		b, count, loop := p.locate("b", row, col), p.integerFrom(field("product_inner")), p.label("loop")
+		p.markLoop(loop)
+		p.prefetch(at(b, 512))
+		p.load(x, at(b, 0), s.last)
+		p.compute(x, x, sub, about)
+		p.compute(sum, sum, add, x)
+		p.compute(squares, x, mulAdd, x)
+		p.compute(least, least, minimum, x)
+		p.compute(most, most, maximum, x)
+		p.point(b, indexed(b, bStride, 1))
+		p.countDown(count, loop)
+		p.storeTile(row, col, s, moments...)
+	})
+}
+
 // peak runs nothing but independent multiply-adds, and reports their flops.
 func (p *program) peak() {
 	const chains = 14 // latency times pipes, or more, and room for the factor

@@ -26,6 +26,7 @@ var kernels = []struct {
 	{"gram", "product", (*program).gram},
 	{"gather", "sparseProduct", (*program).gather},
 	{"scatter", "sparseProduct", (*program).scatter},
+	{"tally", "product", (*program).tally},
 	{"axpby", "axpbyArgs", (*program).axpby},
 	{"standardize", "standardizeArgs", (*program).standardize},
 	{"widen", "widenArgs", (*program).widen},
