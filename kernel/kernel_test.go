@@ -110,6 +110,7 @@ func TestKernelsDoNotAllocate(t *testing.T) {
 			f.Axpby(x[:], 1, y[:], 1, z[:])
 			f.Standardize(x[:], x[:], y[:], z[:])
 			f.Widen(x[:], make([]float32, 9))
+			f.Tally(Shape(x[:], 4, 2), Shape(y[:], 4, 2), z[:])
 			f.Prox(x[:], x[:], y[:], &Prox{Metric: z[:], Weight: z[:]})
 		})
 		if allocations != 0 {
