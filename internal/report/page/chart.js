@@ -59,9 +59,17 @@ function ticks([low, high], count, finest = 0) {
 }
 
 const log10 = x => (x > 0 ? Math.log10(x) : NaN);
-const logAxis = (label, range) => ({ label, range, finest: Math.abs(range[1] - range[0]) > 1.2 ? 1 : 0, format: x => figure(10 ** x, 2) });
 
-// chart draws the axes into a panel. An axis is {label, range, format, finest}, and has no ticks if bare.
+// logAxis is for logarithms. It marks powers of ten, or finer round numbers where those would be too few.
+function logAxis(label, range) {
+  const [low, high] = extent(range, 0);
+  let marks;
+  if (high - low < 1) marks = ticks([10 ** low, 10 ** high], 6).map(log10);
+  else if (high - low < 3) marks = ticks([low - 1, high], 4, 1).flatMap(power => [1, 2, 5].map(m => power + log10(m))).filter(v => v >= low && v <= high);
+  return { label, range, marks, finest: 1, format: x => figure(10 ** x) };
+}
+
+// chart draws the axes into a panel. An axis is {label, range, format, finest, marks}.
 function chart(panel, { width = 580, height = 300, left = 62, right = 14, top = 10, x, y }) {
   const bottom = height - 42, edge = width - right;
   const svg = shape(null, "svg", {
@@ -76,11 +84,11 @@ function chart(panel, { width = 580, height = 300, left = 62, right = 14, top = 
   const X = scale(x.range, left, edge), Y = scale(y.range, bottom, top);
   const label = (axis, v) => (axis.format ? axis.format(v) : figure(v, 12));
 
-  for (const v of ticks(x.range, Math.max(5, (edge - left) / 55), x.finest)) {
+  for (const v of x.marks ?? ticks(x.range, Math.min(12, Math.max(5, (edge - left) / 55)), x.finest)) {
     shape(svg, "line", { x1: X(v), x2: X(v), y1: top, y2: bottom, stroke: GRID });
     shape(svg, "text", { x: X(v), y: bottom + 17, "text-anchor": "middle" }, label(x, v));
   }
-  for (const v of y.bare ? [] : ticks(y.range, (bottom - top) / 36, y.finest)) {
+  for (const v of y.marks ?? ticks(y.range, (bottom - top) / 36, y.finest)) {
     shape(svg, "line", { x1: left, x2: edge, y1: Y(v), y2: Y(v), stroke: GRID });
     shape(svg, "text", { x: left - 7, y: Y(v) + 4, "text-anchor": "end" }, label(y, v));
   }

@@ -21,7 +21,7 @@ function showWeights({ title, quantity, bars, rankings }) {
     const plot = chart(panel, {
       width: 390, height: 52 + 22.4 * Math.max(values.length, 4), left: 16 + 7 * longest,
       x: { label: name ? `${quantity} on ${name}` : quantity, range: extent([0, ...values]) },
-      y: { range: [Math.max(values.length, 4) - 0.3, -0.7], bare: true },
+      y: { range: [Math.max(values.length, 4) - 0.3, -0.7], marks: [] },
     });
     const { svg, X, Y } = plot;
     values.forEach((value, j) => {
@@ -93,7 +93,8 @@ function showPath({ loss, chosen, lambdas, errors, spreads, nonzeros, courses })
 }
 
 function showTrace({ tolerance, iterations, exchanges, stationarity, disagreement }) {
-  const panel = addPanel("trace", "Convergence", "The tolerance bounds stationarity. Disagreement is how far the agents stray from their mean.");
+  const panel = addPanel("trace", "Convergence", "The tolerance bounds stationarity. Disagreement is how far the agents stray from their mean." +
+    (data.path ? " The fits that only rank λ stop sooner than the last." : ""));
   const series = Object.entries({ stationarity, disagreement }).map(([name, values]) => [name, values.map(log10)]);
   const x = { label: "exchanges per agent", range: extent([0, ...exchanges], 0.03), finest: 1 };
   const plot = chart(panel, {

@@ -130,6 +130,7 @@ function showSamples({ title, names, axes: stored, columns }) {
   const [xMenu, yMenu] = ["x", "y"].map((label, i) => panel.menu(label, axes.map(axis => axis.name), i, () => zoom()));
   const telling = columns.findIndex(({ levels }) => levels.length > 1 && levels.length <= Math.min(PALETTE.length, names.length - 1));
   const colourMenu = panel.menu("colour", ["none", ...columns.map(column => column.name)], telling + 1, recolour);
+  xMenu.parentNode.hidden = yMenu.parentNode.hidden = stored.length === 1;
   colourMenu.parentNode.hidden = columns.length === 0;
   const search = panel.control(html(null, "input", { type: "search", placeholder: "Find a sample", "aria-label": "Find a sample" }));
   search.oninput = draw;
