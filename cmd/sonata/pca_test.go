@@ -213,3 +213,16 @@ func TestASecondRunInOneFolder(t *testing.T) {
 		t.Errorf("the folder has %s", names)
 	}
 }
+
+func TestSparseComponents(t *testing.T) {
+	file := study(30, 12).file(t)
+	for _, flags := range []string{"--nonzeros 4", "--nonzeros 4 --agents 3", "--lambda 5 --penalty log"} {
+		model, _ := succeed(t, append(strings.Fields("pca -k 2 "+flags), file)...)
+		nonzeros := len(slices.DeleteFunc(readSheet(t, model, "loadings.tsv").column(1), func(x float64) bool { return x == 0 }))
+		if nonzeros == 0 || nonzeros == 12 || strings.Contains(flags, "nonzeros") && nonzeros != 4 {
+			t.Errorf("%s: the second component has %d nonzeros", flags, nonzeros)
+		}
+		dir, _ := succeed(t, "project", model, file)
+		sameSheet(t, readSheet(t, dir, "scores.tsv"), readSheet(t, model, "scores.tsv"), 1e-12)
+	}
+}

@@ -5,6 +5,7 @@
 package report
 
 import (
+	"bufio"
 	"embed"
 	"encoding/json"
 	"html/template"
@@ -42,18 +43,18 @@ func (p *Page) write(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	// Marshal escapes <, > and &, so no name can end the script element that holds the data.
-	data, err := json.Marshal(p)
-	if err != nil {
+	out := bufio.NewWriter(w) // it keeps its first error for Flush
+	if err := layout.Execute(out, map[string]any{"Page": p, "Subject": p.subject(), "Style": template.CSS(asset("style.css"))}); err != nil {
 		return err
 	}
-	return layout.Execute(w, map[string]any{
-		"Page":    p,
-		"Subject": p.subject(),
-		"Data":    template.JS(data),
-		"Style":   template.CSS(asset("style.css")),
-		"Script":  template.JS(asset("chart.js") + asset("samples.js") + asset("panels.js")),
-	})
+	// The data can be megabytes, which the template would copy several times. The encoder
+	// escapes <, > and &, so no name can end the element.
+	_, _ = out.WriteString(`<script type="application/json" id="data">`)
+	if err := json.NewEncoder(out).Encode(p); err != nil {
+		return err
+	}
+	_, _ = out.WriteString("</script>\n<script>" + asset("chart.js") + asset("samples.js") + asset("panels.js") + "</script>\n</body>\n</html>\n")
+	return out.Flush()
 }
 
 func (p *Page) subject() string {

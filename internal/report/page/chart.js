@@ -23,9 +23,10 @@ const html = (parent, tag, attributes = {}, text) => fill(document.createElement
 const shape = (parent, tag, attributes = {}, text) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), parent, attributes, text);
 
+// shorten keeps a name's end too, since that is often all that tells two apart.
 function shorten(name, most) {
   const letters = [...name];
-  return letters.length > most ? letters.slice(0, most - 1).join("") + "…" : name;
+  return letters.length > most ? [...letters.slice(0, most - 6), "…", ...letters.slice(-5)].join("") : name;
 }
 
 function figure(x, digits = 4) {

@@ -2,6 +2,7 @@
 
 const MOST_CIRCLES = 5000; // more points than this are drawn as one image
 const MOST_LABELS = 30;
+const KEY_LETTERS = 30;
 const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [240, 220, 30]];
 
 function decodeAxis({ name, origin, unit, values }, component) {
@@ -45,7 +46,7 @@ function colouring({ levels, codes }) {
 }
 
 function drawLegend(plot, title, { groups, range }, redraw) {
-  shape(plot.key(0, null, shorten(title, 18)), "title", {}, title);
+  shape(plot.key(0, null, shorten(title, KEY_LETTERS)), "title", {}, title);
   let row = 1;
   if (range) {
     const x = plot.edge + 15, y = plot.top + 30;
@@ -55,7 +56,7 @@ function drawLegend(plot, title, { groups, range }, redraw) {
   }
   for (const group of groups.filter(group => group.name && group.count)) {
     const count = group.count.toLocaleString("en");
-    const entry = plot.key(row++, group.colour, shorten(group.name, 17 - count.length));
+    const entry = plot.key(row++, group.colour, shorten(group.name, KEY_LETTERS - count.length));
     shape(entry.lastChild, "tspan", { dx: 6, fill: SOFT, "font-size": 11 }, count);
     shape(entry, "title", {}, group.name);
     fill(entry, null, { opacity: group.hidden ? 0.3 : 1, cursor: "pointer" }).onclick = () => {
@@ -140,7 +141,7 @@ function showSamples({ title, names, axes: stored, columns }) {
     const x = axes[xMenu.selectedIndex], y = axes[yMenu.selectedIndex], column = columns[colourMenu.selectedIndex - 1];
     const letters = colours.groups.map(({ name, count }) => (name && count ? name.length + 3 + Math.log10(count) : 8));
     const plot = chart(panel, {
-      width: 770, height: 500, right: column ? 30 + 7 * Math.min(19, Math.max(column.name.length, ...letters)) : 14,
+      width: 770, height: 500, right: column ? 30 + 7 * Math.min(KEY_LETTERS, Math.max(column.name.length, ...letters)) : 14,
       x: { ...x, range: view?.[0] ?? extent(x.values) }, y: { ...y, range: view?.[1] ?? extent(y.values) },
     });
     const points = [];
