@@ -21,7 +21,7 @@ type ball struct {
 	squares []float64     // by agent
 
 	gains    []float64       // the c that squares was foreseen for
-	products kernel.Matrix   // each sample's products with x and y
+	products []float64       // each sample's products with x and with u
 	grams    []kernel.Matrix // D_i·D_iᵀ
 }
 
@@ -29,9 +29,8 @@ func newBall(s *stack) ball {
 	return ball{stack: s, partial: newRows(s.spans, s.Local), squares: make([]float64, s.Local), gains: make([]float64, s.Local)}
 }
 
-func (b *ball) add(t tile, agent int, squares float64) { b.partial.Row(t.span)[agent] += squares }
-
-func (b *ball) collect() { addRows(b.crew.Backend, b.squares, b.partial) }
+// gain is agent i's c.
+func gain(step *seam.Step, i int) float64 { return float64(len(step.Mix.After)) / step.Tau[i] }
 
 func (b *ball) foreseeable(step *seam.Step) bool {
 	return b.data.fused() && b.data.scores.Rows <= maxForeseenSamples*b.Local &&
@@ -72,8 +71,7 @@ func (b *ball) predict(step *seam.Step) bool {
 		delta := b.data.change.Data[first:b.Start[i+1]]
 		var cross, own float64
 		for j, d := range delta {
-			products := b.products.Row(first + j)
-			cross += d * (products[0] - c*products[1])
+			cross += d * b.products[2*(first+j)+1]
 			for l, g := range b.grams[i].Row(j) {
 				own += d * g * delta[l]
 			}

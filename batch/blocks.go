@@ -13,7 +13,7 @@ type blocks struct {
 	step  *seam.BlockStep // without a Rotation during Start
 	shift float64
 
-	kept          kernel.Matrix // Keep·Rotation
+	onX, onY      []float64     // by agent: what x and y are multiplied by to give Keep·x·R + z·T
 	turned        kernel.Matrix // scores in the basis before the rotation
 	partialScores kernel.Matrix // by span
 	partialGrams  kernel.Matrix // by span
@@ -21,21 +21,22 @@ type blocks struct {
 	report        seam.BlockReport
 
 	// Method values, made once because making one allocates.
-	moveTile, trackTile func(t tile)
+	moveTile, trackTile func(t *tile)
 }
 
 func newBlocks(s *stack) *blocks {
 	p := s.width
 	b := &blocks{
 		stack:        s,
-		kept:         kernel.NewMatrix(p, p),
+		onX:          kernel.NewMatrix(s.Local, p*p).Data,
+		onY:          kernel.NewMatrix(s.Local, p*p).Data,
 		turned:       kernel.NewMatrix(s.data.scores.Rows, p),
 		partialGrams: newRows(s.spans, s.Local*p*p),
 		grams:        make([]float64, s.Local*p*p),
 		report:       seam.BlockReport{Overlap: kernel.NewMatrix(p, p)},
 	}
 	for i := range s.Local {
-		b.report.Grams = append(b.report.Grams, kernel.Shape(b.grams[i*p*p:], p, p))
+		b.report.Grams = append(b.report.Grams, b.square(b.grams, i))
 	}
 	if s.data.fused() {
 		b.partialScores = newRows(s.spans, s.data.scores.Rows*p)
@@ -57,9 +58,13 @@ func (b *blocks) Start(x kernel.Matrix, mix *mixing.Plan, shift float64) (*seam.
 
 func (b *blocks) Step(step *seam.BlockStep) (*seam.BlockReport, error) {
 	b.step = step
-	for i := range b.width {
-		b.crew.Axpby(b.kept.Row(i), step.Keep, step.Rotation.Row(i), 0, step.Rotation.Row(i))
+	for i, transform := range step.Transforms {
+		for j := range b.width {
+			b.crew.Axpby(b.square(b.onX, i).Row(j), b.shift, transform.Row(j), step.Keep, step.Rotation.Row(j))
+			b.crew.Axpby(b.square(b.onY, i).Row(j), -1, transform.Row(j), 0, transform.Row(j))
+		}
 	}
+	b.backward = !b.backward
 	b.sweep(b.moveTile)
 	b.collectScores()
 
@@ -76,14 +81,12 @@ func (b *blocks) Step(step *seam.BlockStep) (*seam.BlockReport, error) {
 	return b.finish()
 }
 
-// move sets the tile's x = W(Keep·x·R + z·T).
-func (b *blocks) move(t tile) {
+// move sets the tile's x = W(x·onX + y·onY).
+func (b *blocks) move(t *tile) {
 	for i := range b.Local {
 		u := b.block(t.u, i)
-		b.crew.Apply(u, kernel.Matrix{}, b.direction(t, i), b.step.Transforms[i])
-		if b.step.Keep != 0 {
-			b.crew.Apply(u, u, b.block(t.x, i), b.kept)
-		}
+		b.crew.ApplyAhead(u, kernel.Matrix{}, b.block(t.x, i), b.square(b.onX, i), b.upcoming(t, b.x, i))
+		b.crew.ApplyAhead(u, u, b.block(t.y, i), b.square(b.onY, i), b.upcoming(t, b.y, i))
 	}
 	b.mix(b.step.Mix, t, t.x, t.u)
 	if b.data.fused() {
@@ -91,13 +94,17 @@ func (b *blocks) move(t tile) {
 	}
 }
 
-// direction returns agent i's z in scratch space that all agents share, and so stays in the L1 cache.
-func (b *blocks) direction(t tile, i int) kernel.Matrix {
-	b.crew.Axpby(t.v.Row(0), b.shift, t.x.Row(i), -1, t.y.Row(i))
-	return b.block(t.v, 0)
+// upcoming returns agent i's row of m from the next tile on. Fetching it during the products hides the wait for memory.
+func (b *blocks) upcoming(t *tile, m kernel.Matrix, i int) []float64 {
+	return m.Row(i)[t.next*b.tileDim*b.width:]
 }
 
-func (b *blocks) score(t tile) {
+// square returns agent i's of the width × width matrices in all.
+func (b *blocks) square(all []float64, i int) kernel.Matrix {
+	return kernel.Shape(all[i*b.width*b.width:], b.width, b.width)
+}
+
+func (b *blocks) score(t *tile) {
 	all := kernel.Shape(b.partialScores.Row(t.span), b.data.scores.Rows, b.width)
 	for i := range b.Local {
 		sums := b.data.of(i, all)
@@ -119,13 +126,14 @@ func (b *blocks) finish() (*seam.BlockReport, error) {
 	if !b.data.fused() {
 		b.data.eachAgent(b.data.expand)
 	}
+	b.backward = !b.backward
 	b.sweep(b.trackTile)
 	addRows(b.crew.Backend, b.grams, b.partialGrams)
 	return &b.report, b.linkErr
 }
 
 // track sets the tile's y = W((y + Dᵀ·change)·R), and adds its part of zᵀz.
-func (b *blocks) track(t tile) {
+func (b *blocks) track(t *tile) {
 	for i := range b.Local {
 		y := b.block(t.y, i)
 		if d := b.data; d.fused() {
@@ -134,13 +142,13 @@ func (b *blocks) track(t tile) {
 		if b.step.Rotation.Data == nil {
 			copy(t.u.Row(i), y.Data)
 		} else {
-			b.crew.Apply(b.block(t.u, i), kernel.Matrix{}, y, b.step.Rotation)
+			b.crew.ApplyAhead(b.block(t.u, i), kernel.Matrix{}, y, b.step.Rotation, b.upcoming(t, b.y, i))
 		}
 	}
 	b.mix(b.step.Mix, t, t.y, t.u)
-	p := b.width
 	for i := range b.Local {
-		z, gram := b.direction(t, i), kernel.Shape(b.partialGrams.Row(t.span)[i*p*p:], p, p)
-		b.crew.ApplyT(gram, gram, z, z)
+		z, gram := b.block(t.v, 0), b.square(b.partialGrams.Row(t.span), i) // one z for all stays in the L1 cache
+		b.crew.Axpby(z.Data, b.shift, t.x.Row(i), -1, t.y.Row(i))
+		b.crew.ApplyTAhead(gram, gram, z, z, b.upcoming(t, b.x, i))
 	}
 }

@@ -53,7 +53,7 @@ func newSamples(s *stack, view *matrix.View, pack bool) *samples {
 
 func (d *samples) pack(view *matrix.View) {
 	count := d.scores.Rows
-	all := newRows(d.tiles*count, d.tileDim)
+	all := kernel.NewMatrix(d.tiles*count, roundUp(d.tileDim, 8))
 	d.packed = make([]kernel.Matrix, d.tiles)
 	d.crew.For(d.tiles, func(_, index int) {
 		lo, hi := d.bounds(index)

@@ -13,9 +13,11 @@ import (
 )
 
 const (
-	tileBytes = 512 << 10 // half of a core's L2 cache
-	minRun    = 128       // floats of a row in a tile; shorter runs defeat the prefetcher
-	maxSpans  = 64
+	// The bytes of x in a tile. With y, the scratch and for vectors the samples, they fill half of the L2 cache.
+	vectorTileBytes = 64 << 10
+	blockTileBytes  = 128 << 10
+	minRun          = 64 // floats of a row in a tile: what the kernels hold in registers
+	maxSpans        = 32
 )
 
 // stack is what vectors and blocks share: x and y, their tiling, and mixing.
@@ -30,8 +32,9 @@ type stack struct {
 
 	// A span is a run of tiles: one task, with partial sums of its own.
 	tileDim, tiles, spans int
-	scratch               []scratch // by worker
-	visit                 func(t tile)
+	current               []tile // by worker
+	visit                 func(t *tile)
+	backward              bool
 	runSpan               func(worker, span int)
 
 	outbox  []float64
@@ -41,32 +44,30 @@ type stack struct {
 // tile is variables [lo, hi) of every local agent.
 type tile struct {
 	index, span, lo, hi int
+	next                int // the index of the tile that is likely to follow, for prefetching
 	x, y                kernel.Matrix
-	scratch
+	u, v, held, spare   kernel.Matrix // scratch
+	squares             []float64     // scratch, by agent
+	_                   [64]byte      // keeps the workers' tiles on separate cache lines
 }
-
-// scratch is room for four tiles.
-type scratch struct{ u, v, held, spare kernel.Matrix }
 
 func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*stack, error) {
 	s := &stack{Spec: spec, crew: crew, width: width}
 	packed := spec.Gradient == nil && spec.Link == nil && worthPacking(view)
-	perVariable := 4 * spec.Local * width
-	if packed {
-		perVariable += spec.Start[spec.Local]
+	if s.tileDim = max(vectorTileBytes/8/spec.Local/minRun, 1) * minRun; width > 1 {
+		s.tileDim = max(blockTileBytes/8/spec.Local/width/16, 1) * 16
 	}
-	s.tileDim = roundUp(max(tileBytes/8/perVariable, minRun/width, 1), 16)
 	if spec.Link != nil || s.tileDim > spec.Dim {
 		s.tileDim = spec.Dim // a message carries the whole row
 	}
 	s.tiles = (spec.Dim + s.tileDim - 1) / s.tileDim
 	s.spans = max(1, min(s.tiles, maxSpans, spec.Dim/(8*width)))
-	s.scratch = make([]scratch, crew.Size())
+	s.current = make([]tile, crew.Size())
 	if s.spans == 1 {
-		s.scratch = s.scratch[:1]
+		s.current = s.current[:1]
 	}
 
-	floats := int64(spec.Local) * int64(width) * int64(2*spec.Dim+4*s.tileDim*len(s.scratch))
+	floats := int64(spec.Local) * int64(width) * int64(2*spec.Dim+4*s.tileDim*len(s.current))
 	what := fmt.Sprintf("%d agents with %d × %d variables each", spec.Local, spec.Dim, width)
 	if err := memory.Require(8*floats, what); err != nil {
 		return nil, err
@@ -74,9 +75,9 @@ func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*s
 	s.xy = newRows(2*spec.Local, spec.Dim*width)
 	s.x = s.xy.Slice(0, spec.Local, 0, s.xy.Cols)
 	s.y = s.xy.Slice(spec.Local, 2*spec.Local, 0, s.xy.Cols)
-	for i := range s.scratch {
+	for i := range s.current {
 		rows := func() kernel.Matrix { return newRows(spec.Local, s.tileDim*width) }
-		s.scratch[i] = scratch{rows(), rows(), rows(), rows()}
+		s.current[i] = tile{u: rows(), v: rows(), held: rows(), spare: rows(), squares: newRows(1, spec.Local).Data}
 	}
 	if spec.Gradient == nil {
 		s.data = newSamples(s, view, packed)
@@ -93,18 +94,21 @@ func newRows(rows, cols int) kernel.Matrix {
 func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
 
 // sweep visits every tile, on all threads.
-func (s *stack) sweep(visit func(t tile)) {
+func (s *stack) sweep(visit func(t *tile)) {
 	s.visit = visit
-	s.crew.For(s.spans, s.runSpan)
+	s.crew.Sweep(s.spans, s.backward, s.runSpan)
 }
 
 func (s *stack) visitSpan(worker, span int) {
-	room := &s.scratch[worker]
-	for index := span * s.tiles / s.spans; index < (span+1)*s.tiles/s.spans; index++ {
-		t := tile{index: index, span: span}
-		t.lo, t.hi = s.bounds(index)
+	t := &s.current[worker]
+	first, end := span*s.tiles/s.spans, (span+1)*s.tiles/s.spans
+	for n := range end - first {
+		t.index, t.next, t.span = first+n, min(first+n+1, s.tiles-1), span
+		if s.backward {
+			t.index, t.next = end-1-n, max(end-2-n, 0)
+		}
+		t.lo, t.hi = s.bounds(t.index)
 		t.x, t.y = s.window(s.x, t), s.window(s.y, t)
-		t.scratch = *room
 		t.u.Cols, t.v.Cols, t.held.Cols, t.spare.Cols = t.x.Cols, t.x.Cols, t.x.Cols, t.x.Cols
 		s.visit(t)
 	}
@@ -115,7 +119,7 @@ func (s *stack) bounds(index int) (lo, hi int) {
 }
 
 // window returns the tile's columns of a matrix shaped like x.
-func (s *stack) window(m kernel.Matrix, t tile) kernel.Matrix {
+func (s *stack) window(m kernel.Matrix, t *tile) kernel.Matrix {
 	return m.Slice(0, m.Rows, t.lo*s.width, t.hi*s.width)
 }
 
@@ -125,7 +129,7 @@ func (s *stack) block(m kernel.Matrix, i int) kernel.Matrix {
 }
 
 // mix takes pairs dst, src and sets each dst = W·src, spoiling src. Over a link they share their messages.
-func (s *stack) mix(plan *mixing.Plan, t tile, pairs ...kernel.Matrix) {
+func (s *stack) mix(plan *mixing.Plan, t *tile, pairs ...kernel.Matrix) {
 	if s.Link == nil {
 		for i := 0; i < len(pairs); i += 2 {
 			plan.Apply(s.crew.Backend, pairs[i], pairs[i+1], t.spare)
@@ -169,7 +173,7 @@ func (s *stack) Sum(dst []float64) error {
 		ones.Data[i] = 1
 	}
 	sum := kernel.Shape(dst, 1, s.x.Cols)
-	s.sweep(func(t tile) { s.crew.Apply(s.window(sum, t), kernel.Matrix{}, ones, t.x) })
+	s.sweep(func(t *tile) { s.crew.Apply(s.window(sum, t), kernel.Matrix{}, ones, t.x) })
 	return nil
 }
 

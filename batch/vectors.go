@@ -12,7 +12,8 @@ import (
 // so y takes it in at the start of the next sweep, and a step can be a single sweep.
 type vectors struct {
 	*stack
-	step *seam.Step
+	step  *seam.Step
+	moves []kernel.Prox // by agent
 
 	// What y is owed: the gradient's change over phi, and then the mixing of owedMix, if any.
 	owed    bool
@@ -24,17 +25,17 @@ type vectors struct {
 	local                   kernel.Matrix // the previous x̃ under Step.Solve, or z under Step.Accelerated
 
 	expansion kernel.Sparse // row i adds up agent i's samples, weighted by their change of slope
-	partial   kernel.Matrix // by span: each sample's products with x and with y
-	totals    kernel.Matrix
+	partial   kernel.Matrix // by span: the sums and squares of kernel.Scoring
+	totals    []float64
 	ball      ball
 
 	// Method values, made once because making one allocates.
-	settleTile, advanceTile, scoreTile func(t tile)
+	settleTile, advanceTile, scoreTile func(t *tile)
 	differentiate, solve               func(worker, agent int)
 }
 
 func newVectors(s *stack) *vectors {
-	v := &vectors{stack: s, phi: make([]float64, s.Local)}
+	v := &vectors{stack: s, phi: make([]float64, s.Local), moves: make([]kernel.Prox, s.Local)}
 	v.settleTile, v.advanceTile, v.scoreTile = v.settleAndMeasure, v.advance, v.score
 	v.differentiate, v.solve = v.differentiateAgent, v.solveAgent
 	v.ball = newBall(s)
@@ -47,7 +48,7 @@ func newVectors(s *stack) *vectors {
 		for j := range v.expansion.Index {
 			v.expansion.Index[j] = int32(j)
 		}
-		v.partial, v.totals = newRows(s.spans, 2*count), kernel.NewMatrix(count, 2)
+		v.partial, v.totals = newRows(s.spans, 2*count+s.Local), make([]float64, 2*count+s.Local)
 	}
 	return v
 }
@@ -73,6 +74,10 @@ func (v *vectors) Step(step *seam.Step) error {
 		copyRows(v.local, v.x)
 	}
 	v.step, v.fresh = step, false
+	for i := range v.moves {
+		v.moves[i] = step.Prox
+		v.moves[i].Gain, v.moves[i].Reach = gain(step, i), 1/step.Tau[i]
+	}
 
 	v.takeGradients()
 	switch {
@@ -82,7 +87,9 @@ func (v *vectors) Step(step *seam.Step) error {
 	case step.Radius > 0 && (!v.owed || !v.ball.predict(step)):
 		v.settle(true)
 	}
+	v.aim(step)
 	v.ball.prepare(step)
+	v.backward = !v.backward
 	v.sweep(v.advanceTile)
 	if v.data.fused() {
 		v.collectScores()
@@ -155,22 +162,20 @@ func (v *vectors) settle(measure bool) {
 		v.sweep(v.settleTile)
 	}
 	if measure {
-		v.ball.collect()
+		addRows(v.crew.Backend, v.ball.squares, v.ball.partial)
 	}
 	v.owed = false
 }
 
-func (v *vectors) settleAndMeasure(t tile) {
+func (v *vectors) settleAndMeasure(t *tile) {
 	v.track(t, t.y)
 	if v.ball.measuring {
-		for i := range v.Local {
-			v.ball.add(t, i, v.descend(t, i, t.u.Row(i), t.y.Row(i), 0, 1))
-		}
+		v.crew.ProxRows(t.u, t.x, t.y, v.moves, t.lo, v.ball.partial.Row(t.span))
 	}
 }
 
 // track writes the tile's up-to-date y to dst, which is t.y or t.v.
-func (v *vectors) track(t tile, dst kernel.Matrix) {
+func (v *vectors) track(t *tile, dst kernel.Matrix) {
 	plan, sum := v.owedMix, dst
 	if v.owed && plan != nil {
 		sum = t.u
@@ -186,7 +191,7 @@ func (v *vectors) track(t tile, dst kernel.Matrix) {
 }
 
 // advance takes one tile through the whole iteration.
-func (v *vectors) advance(t tile) {
+func (v *vectors) advance(t *tile) {
 	step := v.step
 	mixesY := !step.AddFirst && !step.Untracked
 	y := t.y
@@ -194,9 +199,7 @@ func (v *vectors) advance(t tile) {
 		y = t.v
 	}
 	v.track(t, y)
-	for i := range v.Local {
-		v.propose(t, i, y.Row(i))
-	}
+	v.propose(t, y)
 
 	sent := t.u
 	if step.CombineFirst { // x itself is sent, and the move waits in t.u
@@ -218,69 +221,57 @@ func (v *vectors) advance(t tile) {
 	}
 }
 
-// propose writes agent i's x + α(x̃ − x) to t.u, or under CombineFirst the move alone.
-func (v *vectors) propose(t tile, i int, y []float64) {
-	step, u := v.step, t.u.Row(i)
-	keep, take := 1-step.Alpha[i], step.Alpha[i]
-	if step.CombineFirst {
-		take *= v.own(step.Mix.Before)[i] / v.own(step.Mix.After)[i]
-		keep = -take
-	}
-	if step.Solve != nil {
-		v.crew.Axpby(u, keep, t.x.Row(i), take, v.local.Row(i)[t.lo:t.hi])
-		return
-	}
-	if step.Radius > 0 {
-		take *= min(1, step.Radius/math.Sqrt(v.ball.squares[i]))
-	}
-	if !step.Accelerated {
-		v.descend(t, i, u, y, keep, take)
-		return
-	}
-	z, previous := t.spare.Row(0), v.local.Row(i)[t.lo:t.hi]
-	v.descend(t, i, z, y, keep, take)
-	v.crew.Axpby(u, 1+step.Momentum, z, -step.Momentum, previous)
-	copy(previous, z)
-}
-
-// descend sets dst = keep·x + take·p, where p is agent i's x̃ before any ball. With keep 0 and take 1 it returns ‖p‖².
-func (v *vectors) descend(t tile, i int, dst, y []float64, keep, take float64) float64 {
-	step := v.step
-	if step.Prox.Weight == nil {
-		return v.crew.Axpby(dst, keep+take, t.x.Row(i), -take*gain(step, i), y)
-	}
-	p := step.Prox
-	p.Gain, p.Reach, p.Keep, p.Take = gain(step, i), 1/step.Tau[i], keep, take
-	p.Metric, p.Weight = p.Metric[t.lo:t.hi], p.Weight[t.lo:t.hi]
-	return v.crew.Prox(dst, t.x.Row(i), y, &p)
-}
-
-// gain is I/τ.
-func gain(step *seam.Step, i int) float64 { return float64(len(step.Mix.After)) / step.Tau[i] }
-
-// score adds the tile's part of each sample's product with x, and with y if the ball wants it.
-func (v *vectors) score(t tile) {
-	columns := 1
-	if v.ball.foreseeing {
-		columns = 2
-	}
-	sums := kernel.Shape(v.partial.Row(t.span), v.totals.Rows, 2).Slice(0, v.totals.Rows, 0, columns)
-	for i := range v.Local {
-		xAndY := kernel.Matrix{Rows: columns, Cols: t.x.Cols, Data: v.xy.Data[i*v.xy.Stride+t.lo:], Stride: v.Local * v.xy.Stride}
-		v.crew.Gram(v.data.of(i, sums), v.data.of(i, v.data.packed[t.index]), xAndY)
-		if v.ball.foreseeing {
-			v.ball.add(t, i, v.descend(t, i, t.u.Row(0), t.y.Row(i), 0, 1))
+// aim sets each agent's move: to x + α(x̃ − x), or under CombineFirst by α(φ/φ⁺)(x̃ − x).
+func (v *vectors) aim(step *seam.Step) {
+	for i := range v.moves {
+		move := &v.moves[i]
+		move.Keep, move.Take = 1-step.Alpha[i], step.Alpha[i]
+		if step.CombineFirst {
+			move.Take *= v.own(step.Mix.Before)[i] / v.own(step.Mix.After)[i]
+			move.Keep = -move.Take
+		}
+		if step.Radius > 0 {
+			move.Take *= min(1, step.Radius/math.Sqrt(v.ball.squares[i]))
 		}
 	}
 }
 
+// propose writes the agents' moves to t.u.
+func (v *vectors) propose(t *tile, y kernel.Matrix) {
+	step := v.step
+	switch {
+	case step.Solve != nil:
+		for i := range v.moves {
+			v.crew.Axpby(t.u.Row(i), v.moves[i].Keep, t.x.Row(i), v.moves[i].Take, v.local.Row(i)[t.lo:t.hi])
+		}
+	case step.Accelerated:
+		v.crew.ProxRows(t.held, t.x, y, v.moves, t.lo, t.squares)
+		for i := range v.Local {
+			z, previous := t.held.Row(i), v.local.Row(i)[t.lo:t.hi]
+			v.crew.Axpby(t.u.Row(i), 1+step.Momentum, z, -step.Momentum, previous)
+			copy(previous, z)
+		}
+	default:
+		v.crew.ProxRows(t.u, t.x, y, v.moves, t.lo, t.squares)
+	}
+}
+
+// score adds the tile's part of each sample's products with x and with x − (I/τ)y, and of the latter's length.
+func (v *vectors) score(t *tile) {
+	sums, count := v.partial.Row(t.span), v.data.scores.Rows
+	v.crew.Score(&kernel.Scoring{
+		A: v.data.packed[t.index], X: t.x, Y: t.y, Start: v.stack.Start, Gain: v.ball.gains,
+		Sums: sums[:2*count], Squares: sums[2*count:],
+		NextA: v.data.packed[t.next].Data, NextShift: (t.next - t.index) * v.tileDim,
+	})
+}
+
 func (v *vectors) collectScores() {
-	addRows(v.crew.Backend, v.totals.Data, v.partial)
-	for j := range v.totals.Rows {
-		v.data.scores.Data[j] = v.totals.Data[2*j]
+	addRows(v.crew.Backend, v.totals, v.partial)
+	count := v.data.scores.Rows
+	for j := range count {
+		v.data.scores.Data[j] = v.totals[2*j]
 	}
-	if v.ball.foreseeing {
-		v.ball.collect()
-		v.ball.products = v.totals
-	}
+	v.ball.products = v.totals[:2*count]
+	copy(v.ball.squares, v.totals[2*count:])
 }

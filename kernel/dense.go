@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+	"unsafe"
 )
 
 // product is the operands of a micro-kernel, with strides in elements. c is
@@ -33,7 +34,10 @@ const (
 )
 
 // Apply sets c = base + a·b. The base is a zero Matrix for none, and may be c itself.
-func (k *Backend) Apply(c, base, a, b Matrix) {
+func (k *Backend) Apply(c, base, a, b Matrix) { k.ApplyAhead(c, base, a, b, nil) }
+
+// ApplyAhead is Apply for a small a, and meanwhile prefetches about as much of next as there is of a.
+func (k *Backend) ApplyAhead(c, base, a, b Matrix, next []float64) {
 	if !c.takes(&base) || !a.is(c.Rows, b.Rows) || !b.is(a.Cols, c.Cols) {
 		panic(misfit("Apply", &c, &base, &a, &b))
 	}
@@ -46,11 +50,14 @@ func (k *Backend) Apply(c, base, a, b Matrix) {
 	p.c, p.base, p.a, p.b = c.Data, base.Data, a.Data, b.Data
 	p.setShapes(&c, &base, &b)
 	p.aStride, p.aStep = a.Stride, 1
-	k.multiply(&p)
+	k.multiply(&p, next)
 }
 
 // ApplyT sets c = base + aᵀ·b, with base as in Apply.
-func (k *Backend) ApplyT(c, base, a, b Matrix) {
+func (k *Backend) ApplyT(c, base, a, b Matrix) { k.ApplyTAhead(c, base, a, b, nil) }
+
+// ApplyTAhead is ApplyT with the prefetching of ApplyAhead.
+func (k *Backend) ApplyTAhead(c, base, a, b Matrix, next []float64) {
 	if !c.takes(&base) || !a.is(b.Rows, c.Rows) || !b.is(a.Rows, c.Cols) {
 		panic(misfit("ApplyT", &c, &base, &a, &b))
 	}
@@ -62,7 +69,7 @@ func (k *Backend) ApplyT(c, base, a, b Matrix) {
 		p.rows, p.cols = 1, c.Rows
 		p.a, p.aStep, p.b, p.bStride = b.Data, b.Stride, a.Data, a.Stride
 	}
-	k.multiply(&p)
+	k.multiply(&p, next)
 }
 
 // setShapes leaves the slices to the caller: stored through a pointer, they would escape.
@@ -73,7 +80,7 @@ func (p *product) setShapes(c, base, b *Matrix) {
 
 // multiply runs the apply micro-kernel over the blocks of p. Each block resumes
 // the sums of the last, so the block sizes do not change a bit of the result.
-func (k *Backend) multiply(p *product) {
+func (k *Backend) multiply(p *product, next []float64) {
 	if p.rows == 0 || p.cols == 0 || p.inner == 0 {
 		start(&Matrix{p.rows, p.cols, p.c, p.cStride}, &Matrix{p.rows, p.cols, p.base, p.baseStride})
 		return
@@ -84,7 +91,9 @@ func (k *Backend) multiply(p *product) {
 	}
 	if p.rows <= height && p.inner <= depth {
 		p.aheadWidth = math.MaxInt32 // a small a prefetches itself, which costs least
-		if p.rows*p.inner > smallBlock {
+		if len(next) > 0 {
+			p.ahead = int(uintptr(unsafe.Pointer(&next[0])) - uintptr(unsafe.Pointer(&p.a[0])))
+		} else if p.rows*p.inner > smallBlock {
 			p.lookAhead(p.beyond())
 		}
 		k.apply(onStack(p))

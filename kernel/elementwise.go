@@ -55,6 +55,8 @@ const (
 //	v = soft(v + pull·sign(x)·(1 − fade(Rate·|x|)), pull), or v/(1 + pull) for FadeRidge
 //	v = clamp(v, Lower, Upper)
 //	dst = Keep·x + Take·v
+//
+// With a nil Weight there is no metric, penalty or clamp: v = x − Gain·y.
 type Prox struct {
 	Gain, Reach    float64
 	Metric, Weight []float64
@@ -65,21 +67,40 @@ type Prox struct {
 }
 
 type proxArgs struct {
-	dst, x, y []float64
-	step      *Prox
-	squares   float64
+	dst, x, y Matrix
+	steps     []Prox
+	first     int
+	squares   []float64
 }
 
 // Prox takes the step p from x along y into dst, which may be x, and returns ‖v‖².
 // A NaN in x or y reaches the returned sum.
 func (k *Backend) Prox(dst, x, y []float64, p *Prox) float64 {
-	cover("Prox", len(dst), min(len(x), len(y), len(p.Metric), len(p.Weight)))
-	if p.Fade < FadeNone || p.Fade > FadeRidge {
-		panic(fmt.Sprintf("kernel: unknown fade %d", p.Fade))
+	cover("Prox", len(dst), min(len(x), len(y)))
+	var squares [1]float64
+	k.ProxRows(Shape(dst, 1, len(dst)), Shape(x, 1, len(dst)), Shape(y, 1, len(dst)), []Prox{*p}, 0, squares[:])
+	return squares[0]
+}
+
+// ProxRows is Prox on each row, with its own step, and adds each ‖v‖² to squares.
+// The matrices' columns begin at entry first of each Metric and Weight.
+func (k *Backend) ProxRows(dst, x, y Matrix, steps []Prox, first int, squares []float64) {
+	if !dst.is(x.Rows, x.Cols) || !x.is(y.Rows, y.Cols) || !y.is(dst.Rows, dst.Cols) || first < 0 {
+		panic(misfit("Prox", &dst, &x, &y))
 	}
-	args := proxArgs{dst: dst, x: x, y: y, step: p}
-	k.prox(onStack(&args))
-	return args.squares
+	cover("Prox", dst.Rows, min(len(steps), len(squares)))
+	for i := range dst.Rows {
+		p := &steps[i]
+		if p.Weight != nil {
+			cover("Prox", dst.Cols, min(len(p.Metric), len(p.Weight))-first)
+		}
+		if p.Fade < FadeNone || p.Fade > FadeRidge {
+			panic(fmt.Sprintf("kernel: unknown fade %d", p.Fade))
+		}
+	}
+	if dst.Rows > 0 && dst.Cols > 0 {
+		k.prox(onStack(&proxArgs{dst, x, y, steps, first, squares}))
+	}
 }
 
 // cover panics unless the shortest input is as long as the output.

@@ -3,7 +3,7 @@
 package kernel
 
 var assembly = map[string]microKernels{
-	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, tallyNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, peakNEON},
+	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, tallyNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, scoreNEON, peakNEON},
 }
 
 func applyNEON(args *product)
@@ -15,4 +15,5 @@ func axpbyNEON(args *axpbyArgs)
 func standardizeNEON(args *standardizeArgs)
 func widenNEON(args *widenArgs)
 func proxNEON(args *proxArgs)
+func scoreNEON(args *scoreArgs)
 func peakNEON(args *peakArgs)

@@ -3,7 +3,7 @@ package kernel
 import "math"
 
 var portable = &Backend{"go", microKernels{
-	applyGo, gramGo, gatherGo, scatterGo, tallyGo, axpbyGo, standardizeGo, widenGo, proxGo, peakGo,
+	applyGo, gramGo, gatherGo, scatterGo, tallyGo, axpbyGo, standardizeGo, widenGo, proxGo, scoreGo, peakGo,
 }}
 
 // quad is the portable kernels' vector. The compiler keeps a struct of four in
@@ -188,10 +188,28 @@ func widenGo(args *widenArgs) {
 }
 
 func proxGo(args *proxArgs) {
-	dst, p := args.dst, args.step
-	y, metric, weight := args.y[:len(dst)], p.Metric[:len(dst)], p.Weight[:len(dst)]
-	var squares float64
-	for j, x := range args.x[:len(dst)] {
+	for i := range args.dst.Rows {
+		if p := &args.steps[i]; p.Weight == nil {
+			args.squares[i] += descendRow(args.dst.Row(i), args.x.Row(i), args.y.Row(i), p)
+		} else {
+			args.squares[i] += proxRow(args.dst.Row(i), args.x.Row(i), args.y.Row(i), p, args.first)
+		}
+	}
+}
+
+func descendRow(dst, xs, y []float64, p *Prox) (squares float64) {
+	y = y[:len(dst)]
+	for j, x := range xs[:len(dst)] {
+		v := x - p.Gain*y[j]
+		dst[j] = p.Keep*x + p.Take*v
+		squares += v * v
+	}
+	return squares
+}
+
+func proxRow(dst, xs, y []float64, p *Prox, first int) (squares float64) {
+	y, metric, weight := y[:len(dst)], p.Metric[first:][:len(dst)], p.Weight[first:][:len(dst)]
+	for j, x := range xs[:len(dst)] {
 		pull := p.Reach * metric[j] * weight[j]
 		v := x - p.Gain*metric[j]*y[j]
 		if p.Fade == FadeRidge {
@@ -211,7 +229,7 @@ func proxGo(args *proxArgs) {
 		dst[j] = p.Keep*x + p.Take*v
 		squares += v * v
 	}
-	args.squares = squares
+	return squares
 }
 
 func (p *Prox) fade(t float64) float64 {

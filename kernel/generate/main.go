@@ -31,6 +31,7 @@ var kernels = []struct {
 	{"standardize", "standardizeArgs", (*program).standardize},
 	{"widen", "widenArgs", (*program).widen},
 	{"prox", "proxArgs", (*program).prox},
+	{"score", "scoreArgs", (*program).score},
 	{"peak", "peakArgs", (*program).peak},
 }
 

@@ -19,19 +19,56 @@ const (
 	exponentBias = 1023
 )
 
-// prox takes the step that kernel.Prox describes, with a loop for each fade.
+// prox takes the steps that kernel.Prox describes, row by row.
 func (p *program) prox() {
-	step := p.integerFrom(field("proxArgs_step"))
-	setting := func(name string) address { return address{base: step, symbol: "Prox_" + name} }
-	dst, xs, ys := p.cursor(field("proxArgs_dst")), p.cursor(field("proxArgs_x")), p.cursor(field("proxArgs_y"))
-	metrics, weights := p.cursor(setting("Metric")), p.cursor(setting("Weight"))
-	gain, reach := p.vectorFrom(setting("Gain")), p.vectorFrom(setting("Reach"))
-	lower, upper := p.vectorFrom(setting("Lower")), p.vectorFrom(setting("Upper"))
-	keep, take := p.vectorFrom(setting("Keep")), p.vectorFrom(setting("Take"))
-	squares := p.vector()
-	p.zero(squares)
+	row, step, next := p.integer(), p.integerFrom(field("proxArgs_steps")), p.label("row")
+	p.set(row, 0)
+	p.mark(next)
+	release := p.scope()
+	p.proxRow(row, step)
+	release()
+	p.point(step, address{base: step, symbol: "Prox__size"})
+	p.advance(row, 1)
+	p.jumpIf(row, less, p.integerFrom(field("proxArgs_dst+Matrix_Rows")), next)
+}
 
-	count, chosen, done := p.integerFrom(length("proxArgs_dst")), p.integerFrom(setting("Fade")), p.label("sum")
+// proxRow has a loop for a plain gradient step, and one for each fade.
+func (p *program) proxRow(row, step integer) {
+	setting := func(name string) address { return address{base: step, symbol: "Prox_" + name} }
+	rowOf := func(matrix string) cursor {
+		pointer := p.integerFrom(field("proxArgs_" + matrix + "+Matrix_Stride"))
+		defer p.scope()()
+		p.multiply(pointer, row)
+		p.point(pointer, indexed(p.integerFrom(field("proxArgs_"+matrix+"+Matrix_Data")), pointer, word))
+		return cursor{pointer, word}
+	}
+	dst, xs, ys, weights := rowOf("dst"), rowOf("x"), rowOf("y"), p.cursor(setting("Weight"))
+	gain, keep, take := p.vectorFrom(setting("Gain")), p.vectorFrom(setting("Keep")), p.vectorFrom(setting("Take"))
+	squares, count := p.vector(), p.integerFrom(field("proxArgs_dst+Matrix_Cols"))
+	p.zero(squares)
+	finish := func(x, v vector, n int, e extent) {
+		p.compute(x, keep, mul, x)
+		p.compute(x, take, mulAdd, v)
+		p.store(p.nth(dst.pointer, n), x, e)
+		p.trim(v, e)
+		p.compute(squares, v, mulAdd, v)
+	}
+
+	penalised, done := p.label("penalised"), p.label("sum")
+	p.jumpIfConstant(weights.pointer, greater, 0, penalised)
+	p.sweep(count, elementwiseUnroll, []cursor{dst, xs, ys}, func(n int, e extent) {
+		x, v := p.read(xs, n, e), p.read(xs, n, e)
+		p.compute(v, gain, mulSub, p.read(ys, n, e))
+		finish(x, v, n, e)
+	})
+	p.jump(done)
+
+	p.mark(penalised)
+	metrics, chosen := p.cursor(setting("Metric")), p.integerFrom(field("proxArgs_first"))
+	p.point(metrics.pointer, indexed(metrics.pointer, chosen, word))
+	p.point(weights.pointer, indexed(weights.pointer, chosen, word))
+	p.get(chosen, setting("Fade"))
+	reach, lower, upper := p.vectorFrom(setting("Reach")), p.vectorFrom(setting("Lower")), p.vectorFrom(setting("Upper"))
 	for fade := fadeRidge; fade >= fadeNone; fade-- {
 		other := p.label("below_fade_%d", fade)
 		p.jumpIfConstant(chosen, less, fade, other)
@@ -58,17 +95,15 @@ func (p *program) prox() {
 
 			p.compute(v, lower, maximum, v)
 			p.compute(v, upper, minimum, v)
-			p.compute(x, keep, mul, x)
-			p.compute(x, take, mulAdd, v)
-			p.store(at(dst.pointer, 0), x, e)
-			p.trim(v, e)
-			p.compute(squares, v, mulAdd, v)
+			finish(x, v, 0, e)
 		})
 		p.jump(done)
 		p.mark(other)
 	}
 	p.mark(done)
-	p.addSums(field("proxArgs_squares"), p.vector(), squares)
+	p.get(count, field("proxArgs_squares"))
+	p.point(count, indexed(count, row, word))
+	p.addSums(at(count, 0), p.vector(), squares)
 }
 
 // softThreshold takes clamp(v, −pull, pull) from v.
