@@ -1,0 +1,1 @@
+"""Sonata beside its peers: `make bench` runs this package, and docs/performance.md explains it."""
