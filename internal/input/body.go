@@ -20,14 +20,11 @@ type body struct {
 	table   *table
 	aside   map[string]bool // rows to keep as text, by their first cell
 	trailer string          // the line that must end the table, if there is one
-
-	// For each column, apart from table.columns so that they stay in cache.
-	numbersOnly []bool
+	runs    []int           // for each column, how many from it on are read as numbers alone
 }
 
 // batch is the rows of one chunk.
 type batch struct {
-	rows     int
 	values   []float64
 	texts    []string // for each row, the cells of the columns that keep their text
 	lines    []int32
@@ -87,8 +84,12 @@ func (b *body) read(sample []record, o Options) error {
 	}
 	t.style, t.lineNoun, t.margin = b.style, b.lineNoun, b.margin
 	t.notes, t.warnings = append(b.notes, t.notes...), append(b.warnings, t.warnings...)
-	for _, c := range t.columns {
-		b.numbersOnly = append(b.numbersOnly, c.slot >= 0 && !c.keepsText)
+	b.runs = make([]int, len(t.columns))
+	for j, run := len(t.columns)-1, 0; j >= 0; j-- {
+		if run++; t.columns[j].keepsText {
+			run = 0
+		}
+		b.runs[j] = run
 	}
 	b.aside = setOf(t.unmatched)
 	if o.Response != "" && t.response < 0 {
@@ -104,7 +105,7 @@ func (b *body) read(sample []record, o Options) error {
 	err := stream.Each(b.Text, stream.Pipeline[batch]{
 		Threads: o.Threads, Cut: b.separator.Cut, Parse: b.parse,
 		Merge: func(part *batch) error {
-			if trailer > 0 && part.rows > 0 {
+			if trailer > 0 && len(part.lines) > 0 {
 				return afterTrailerError(int(part.lines[0]))
 			}
 			trailer = max(trailer, part.trailer)
@@ -120,7 +121,7 @@ func (b *body) read(sample []record, o Options) error {
 	if b.trailer != "" && trailer == 0 {
 		return fmt.Errorf("the file is truncated, as it lacks the line %s: copy or download it again", b.trailer)
 	}
-	t.values = &matrix.Dense{Rows: len(t.lines), Cols: t.slots, Stride: t.slots, F64: values.Collect()}
+	t.values = &matrix.Dense{Rows: len(t.lines), Cols: t.slots, Stride: t.slots, F64: values.Collect(o.Threads)}
 	return nil
 }
 
@@ -147,12 +148,12 @@ func (b *body) parse(part *batch, chunk stream.Chunk) error {
 		legacy: firstLegacyLine(chunk.Data, chunk.Line)}
 	for line, record := range b.separator.Records(chunk.Data, chunk.Line) {
 		switch {
-		case isComment(record) && len(b.separator.Split(record)) < len(b.numbersOnly):
+		case isComment(record) && len(b.separator.Split(record)) < len(b.runs):
 		case b.trailer != "" && bytes.HasPrefix(bytes.TrimLeft(record, `"`), []byte(b.trailer)):
 			part.trailer = line
 		case part.trailer > 0:
 			return afterTrailerError(line)
-		case b.separator.Swallows(record, len(b.numbersOnly)):
+		case b.separator.Swallows(record, len(b.runs)):
 			return strayQuoteError(line)
 		default:
 			if err := b.parseRow(part, record, line); err != nil {
@@ -163,28 +164,38 @@ func (b *body) parse(part *batch, chunk stream.Chunk) error {
 	return nil
 }
 
+// parseRow adds a record to the rows of numbers, or to the rows of text.
 func (b *body) parseRow(part *batch, record []byte, line int) error {
-	if b.margin > 0 {
-		if len(record) < b.margin || bytes.Count(record[:b.margin], []byte{byte(b.separator)}) < b.margin {
-			return fmt.Errorf("line %d has a cell to the left of the table: remove it, or give its column a name", line)
-		}
-		record = record[b.margin:]
+	if len(record) < b.margin || bytes.Count(record[:b.margin], []byte{byte(b.separator)}) < b.margin {
+		return fmt.Errorf("line %d has a cell to the left of the table: remove it, or give its column a name", line)
 	}
-	before := *part
-	part.values = slices.Grow(part.values, b.table.slots)[:len(part.values)+b.table.slots]
-	row := part.values[len(before.values):]
-	separator, point := byte(b.separator), b.style.Point
-	i, slot, words := 0, 0, 0
-	for j, numbersOnly := range b.numbersOnly {
-		if numbersOnly {
-			if value, end, ok := cell.Scan(record, i, point); ok && (end == len(record) || record[end] == separator) {
-				row[slot] = value
-				i, slot = end+1, slot+1
-				continue
+	record = record[b.margin:]
+	values, texts, faults := len(part.values), len(part.texts), len(part.faults)
+	part.values = slices.Grow(part.values, b.table.slots)[:values+b.table.slots]
+	if err := b.parseCells(part, part.values[values:], record, line); err != nil {
+		return err
+	}
+	if len(b.aside) > 0 && b.aside[b.firstCell(record)] || isAllWords(part.values[values:], part.faults[faults:]) {
+		part.textRows = append(part.textRows, textRow{line: line, cells: b.separator.Split(record), faults: slices.Clone(part.faults[faults:])})
+		part.values, part.texts, part.faults = part.values[:values], part.texts[:texts], part.faults[:faults]
+		return nil
+	}
+	part.lines = append(part.lines, int32(line))
+	return nil
+}
+
+func (b *body) parseCells(part *batch, row []float64, record []byte, line int) error {
+	width, i := len(b.runs), 0
+	for j := 0; j < width; j++ {
+		if run := b.runs[j]; run > 0 {
+			var count int
+			count, i = b.separator.ScanRun(row[:run], record, i, b.style.Point)
+			if row, j = row[count:], j+count; j == width {
+				break
 			}
 		}
 		if i > len(record) {
-			return raggedError(line, j, len(b.numbersOnly))
+			return raggedError(line, j, width)
 		}
 		var text []byte
 		text, _, i = b.separator.Next(record, i)
@@ -192,33 +203,17 @@ func (b *body) parseRow(part *batch, record []byte, line int) error {
 		if c.keepsText {
 			part.texts = append(part.texts, cell.Name(text))
 		}
-		if c.slot < 0 {
-			continue
-		}
-		var kind cell.Kind
-		row[slot], kind = b.style.Parse(text)
-		slot++
-		part.holes = part.holes || kind != cell.Number
-		if kind != cell.Number && kind != cell.Missing {
-			part.faults = append(part.faults, fault{line, j, kind, cell.Name(text)})
-			if kind == cell.Word && j > 0 {
-				words++
+		if c.slot >= 0 {
+			value, kind := b.style.Parse(text)
+			row[0], row, part.holes = value, row[1:], part.holes || kind != cell.Number
+			if kind != cell.Number && kind != cell.Missing {
+				part.faults = append(part.faults, fault{line, j, kind, cell.Name(text)})
 			}
 		}
 	}
 	if i <= len(record) && !b.separator.IsBlank(record[i:]) {
-		return raggedError(line, len(b.separator.Split(record)), len(b.numbersOnly))
+		return raggedError(line, len(b.separator.Split(record)), width)
 	}
-
-	wanted := len(b.aside) > 0 && b.aside[b.firstCell(record)]
-	if wanted || words > 0 && isAllWords(row, part.faults[len(before.faults):]) {
-		faults := slices.Clone(part.faults[len(before.faults):])
-		before.textRows = append(before.textRows, textRow{line: line, cells: b.separator.Split(record), faults: faults})
-		*part = before
-		return nil
-	}
-	part.lines = append(part.lines, int32(line))
-	part.rows++
 	return nil
 }
 
@@ -230,6 +225,7 @@ func (b *body) firstCell(record []byte) string {
 // isAllWords reports whether a row has no numbers, and words in several and at least half of their places.
 func isAllWords(row []float64, faults []fault) bool {
 	return len(faults) > 1 && 2*len(faults) >= len(row) && !slices.ContainsFunc(row, isPresent) &&
+		slices.ContainsFunc(faults[1:], func(f fault) bool { return f.kind == cell.Word }) &&
 		!slices.ContainsFunc(faults, func(f fault) bool { return f.kind == cell.Infinite })
 }
 
@@ -237,7 +233,7 @@ func isPresent(value float64) bool { return value == value }
 
 func (t *table) merge(part *batch) error {
 	for _, row := range part.textRows {
-		row.leading = len(t.lines) == 0 && (part.rows == 0 || row.line < int(part.lines[0]))
+		row.leading = len(t.lines) == 0 && (len(part.lines) == 0 || row.line < int(part.lines[0]))
 		if t.textRows = append(t.textRows, row); len(t.textRows) > 2*maxTextRows {
 			return fmt.Errorf("line %d: more than %d rows hold no numbers: check that this is the data file", row.line, maxTextRows)
 		}

@@ -28,8 +28,7 @@ type market struct {
 }
 
 func isMarket(head []byte) bool {
-	start := bytes.TrimLeft(head[:min(len(head), 64)], "% \t\r\n")
-	return bytes.Contains(head[:min(len(head), 64)], []byte("%")) && bytes.HasPrefix(bytes.ToLower(start), []byte("matrixmarket"))
+	return bytes.Contains(bytes.ToLower(head[:min(len(head), 64)]), []byte("%matrixmarket"))
 }
 
 // readMarket reads a matrix, and the names beside it if it is part of a 10x folder.
@@ -94,7 +93,7 @@ func (f *market) readHeader() error {
 }
 
 func (f *market) setBanner(words []string) error {
-	if len(words) == 5 && words[1] == "matrix" {
+	if len(words) >= 5 && words[1] == "matrix" {
 		mirror, known := map[string]float64{"general": 0, "symmetric": 1, "skew-symmetric": -1}[words[4]]
 		f.dense, f.pattern, f.mirror = words[2] == "array", words[3] == "pattern", mirror
 		numbers := words[3] == "real" || words[3] == "double" || strings.HasSuffix(words[3], "integer")
@@ -227,7 +226,7 @@ func (f *market) readArray(_ context.Context, threads int) (mat.Matrix, error) {
 	if err != nil {
 		return nil, err
 	}
-	values := spool.Collect()
+	values := spool.Collect(threads)
 	if n := f.rows; f.mirror != 0 {
 		if err := memory.Require(8*int64(n)*int64(n), "the whole matrix"); err != nil {
 			return nil, err

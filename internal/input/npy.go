@@ -59,9 +59,9 @@ func readNpy(ctx context.Context, source *stream.Source, o Options) (*Dataset, e
 			m.F64 = stream.Cast[float64](mapped[h.length:])
 		}
 	} else if h.kind == 'f' && h.itemSize <= 4 {
-		m.F32, err = convertNpy[float32](source, h)
+		m.F32, err = convertNpy[float32](source, h, o.Threads)
 	} else {
-		m.F64, err = convertNpy[float64](source, h)
+		m.F64, err = convertNpy[float64](source, h, o.Threads)
 	}
 	if err == nil {
 		d.Missing, err = countMissing(ctx, m, o.Threads)
@@ -159,7 +159,7 @@ func (h *npyHeader) sizeError(held int64) error {
 }
 
 // convertNpy takes memory only as the values arrive, whatever the header claims.
-func convertNpy[T float32 | float64](source *stream.Source, h *npyHeader) ([]T, error) {
+func convertNpy[T float32 | float64](source *stream.Source, h *npyHeader, threads int) ([]T, error) {
 	if source.File != nil {
 		if err := memory.Require(int64(h.Rows)*int64(h.Cols)*int64(binary.Size(T(0))), "the array"); err != nil {
 			return nil, err
@@ -186,7 +186,7 @@ func convertNpy[T float32 | float64](source *stream.Source, h *npyHeader) ([]T, 
 			return nil, err
 		}
 		if ended {
-			return all.Collect(), nil
+			return all.Collect(threads), nil
 		}
 	}
 }

@@ -80,8 +80,8 @@ func (b *sparseBuilder) build(ctx context.Context, rows, cols, threads int) (*ma
 	if b.colMajor {
 		lines = cols
 	}
-	m := &matrix.Sparse{Rows: rows, Cols: cols, ColMajor: b.colMajor, Start: make([]int, lines+1), Index: b.index.Collect(), F64: b.values.Collect()}
-	runs, inOrder := b.runs.Collect(), true
+	m := &matrix.Sparse{Rows: rows, Cols: cols, ColMajor: b.colMajor, Start: make([]int, lines+1), Index: b.index.Collect(threads), F64: b.values.Collect(threads)}
+	runs, inOrder := b.runs.Collect(threads), true
 	for k := 0; k < len(runs); k += 2 {
 		m.Start[runs[k]+1] += int(runs[k+1])
 		inOrder = inOrder && (k == 0 || runs[k-2] <= runs[k])

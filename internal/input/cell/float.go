@@ -95,15 +95,28 @@ func loadWord(b []byte) (word uint64) {
 	return word
 }
 
+// Masks for working on the eight bytes of a word at once.
+const (
+	eachByte   = 0x0101010101010101
+	highBits   = 0x80 * eachByte
+	zeroDigits = '0' * eachByte
+)
+
 // leadingDigits returns the value and length of the run of digits that starts a word.
-// It adds neighbours in pairs, then in fours, then in eights.
 func leadingDigits(word uint64) (value uint64, count int) {
-	word ^= 0x3030303030303030
-	count = bits.TrailingZeros64((word+0x7676767676767676|word)&0x8080808080808080) / 8
-	word <<= uint(64 - 8*count)
+	word ^= zeroDigits
+	count = bits.TrailingZeros64(nonDigits(word)) / 8
+	return joinDigits(word << uint(64-8*count)), count
+}
+
+// nonDigits returns the high bit of the first byte that is above 9, and of any later ones.
+func nonDigits(word uint64) uint64 { return (word + (0x80-10)*eachByte | word) & highBits }
+
+// joinDigits makes a number of eight bytes from 0 to 9, by joining them in pairs, then fours, then eights.
+func joinDigits(word uint64) uint64 {
 	word = word * (10<<8 + 1) >> 8 & 0x00ff00ff00ff00ff
 	word = word * (100<<16 + 1) >> 16 & 0x0000ffff0000ffff
-	return word * (10000<<32 + 1) >> 32, count
+	return word * (10000<<32 + 1) >> 32
 }
 
 // scanExponent reads what follows the e at b[at]. If that is no exponent, the number ends before the e.

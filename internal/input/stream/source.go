@@ -96,7 +96,7 @@ func (s *Source) Whole() (*io.SectionReader, error) {
 		switch err = cmp.Or(content.Append(buffer[:n]), watch.Add(n), err); err {
 		case nil:
 		case io.EOF:
-			all := content.Collect()
+			all := content.Collect(1)
 			return io.NewSectionReader(bytes.NewReader(all), 0, int64(len(all))), nil
 		default:
 			return nil, err

@@ -1,21 +1,20 @@
 package stream
 
 import (
+	"context"
 	"fmt"
 	"unsafe"
-
-	"github.com/edsrzf/mmap-go"
 )
 
 const (
 	firstSlab = 256 << 10
-	slabSize  = 8 << 20
+	slabSize  = 4 << 20
 )
 
 // Spool gathers an unknown number of values and then yields them as one slice. Its slabs lie outside
 // Go's heap and go back to the system as they are copied, so the values are never in memory twice.
 type Spool[T byte | int32 | float32 | float64] struct {
-	slabs []mmap.MMap
+	slabs [][]byte
 	free  []T // the unfilled part of the last slab
 	count int
 }
@@ -31,11 +30,10 @@ func (s *Spool[T]) Append(values []T) error {
 			if len(s.slabs) == 0 {
 				size = firstSlab
 			}
-			slab, err := mmap.MapRegion(nil, size, mmap.RDWR, mmap.ANON, 0)
+			slab, err := newSlab(size)
 			if err != nil {
 				return fmt.Errorf("no memory is left after %d values: %w", s.count, err)
 			}
-			adviseHugePages(slab)
 			s.slabs, s.free = append(s.slabs, slab), Cast[T](slab)
 		}
 		n := copy(s.free, values)
@@ -45,21 +43,24 @@ func (s *Spool[T]) Append(values []T) error {
 }
 
 // Collect returns the values and empties the spool.
-func (s *Spool[T]) Collect() []T {
+func (s *Spool[T]) Collect(threads int) []T {
 	all := Make[T](s.count)
-	rest := all
-	for _, slab := range s.slabs {
-		rest = rest[copy(rest, Cast[T](slab)):]
-		_ = slab.Unmap() // fails only for a range that is not mapped
-	}
+	_ = ForEach(context.Background(), threads, len(s.slabs), func(i int) error { // no task fails
+		start := max(0, firstSlab+(i-1)*slabSize) / int(unsafe.Sizeof(T(0)))
+		copy(all[start:], Cast[T](s.slabs[i]))
+		freeSlab(s.slabs[i])
+		return nil
+	})
 	*s = Spool[T]{}
 	return all
 }
 
 // Discard empties the spool.
 func (s *Spool[T]) Discard() {
-	s.count = 0
-	s.Collect()
+	for _, slab := range s.slabs {
+		freeSlab(slab)
+	}
+	*s = Spool[T]{}
 }
 
 // Make returns count zeros that start on a cache line, in huge pages where the system has them.
