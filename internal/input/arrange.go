@@ -30,7 +30,10 @@ func (t *table) dataset(o Options) (*Dataset, error) {
 	a.rows = indicesWhere(t.values.Rows, func(int) bool { return true })
 	a.cols = indicesWhere(len(t.columns), func(j int) bool {
 		c := &t.columns[j]
-		return c.slot >= 0 && j != a.names && (!c.isLabel(j) || j == 0 && !isRunningIndex(c.text) && !isIdentifier(c.name) || a.features[c.name])
+		if j == 0 && a.names > 0 && t.hasHeader && (c.name == "" || isSavedIndex(c.name)) { // an index before the names
+			return false
+		}
+		return c.slot >= 0 && j != a.names && (t.fixed || !c.isLabel(j) || j == 0 && !isRunningIndex(c.text) && !isIdentifier(c.name) || a.features[c.name])
 	})
 	a.side = t.orient(o, a.names, a.cols)
 	if err := a.sortColumns(); err != nil {
@@ -68,10 +71,10 @@ func (a *arrangement) sortColumns() error {
 		c := &a.columns[j]
 		_, isValue := slices.BinarySearch(a.cols, j)
 		switch {
-		case j == a.names && (c.slot >= 0 || a.featured || c.name == "" || isLabel(c.name)), j == a.response:
+		case j == a.names && (c.slot >= 0 || c.declared || a.featured || c.name == "" || isLabel(c.name)), j == a.response:
 			continue
 		case c.ignored:
-		case c.declared, c.slot >= 0 && !isValue, a.side.columns && j != a.names && (isGeneFact(c.name) || isLabel(c.name)):
+		case c.declared, c.slot >= 0 && !isValue, a.side.columns && !a.fixed && j != a.names && (isGeneFact(c.name) || isLabel(c.name)):
 			known = append(known, a.label(j))
 		case c.slot >= 0 && c.first == nil:
 			values = append(values, j)
@@ -201,8 +204,11 @@ func (a *arrangement) dropEmpty() (missing int) {
 		return inColumn[c.slot] == 0 && (a.side.columns || a.hasHeader && c.name == "")
 	})
 	a.rows = slices.DeleteFunc(a.rows, func(i int) bool {
-		if inRow[i] > 0 || a.side.columns {
+		if inRow[i] > 0 {
 			return false
+		}
+		if a.side.columns { // a feature with no name either is no feature, but perhaps a line of units
+			return a.names >= 0 && a.rowName(i) == ""
 		}
 		empty = append(empty, cmp.Or(a.rowName(i), fmt.Sprintf("%s %d", a.lineNoun, a.lines[i])))
 		return true
@@ -229,9 +235,20 @@ func (a *arrangement) warnOfOddLines() {
 	if len(odd) > 0 && len(odd) < len(a.rows) {
 		a.warn("read as data %s named like a comment or a counter: %s; --ignore-columns leaves rows out too", counted(len(odd), "row"), listed(odd))
 	}
-	if first := &a.columns[0]; a.cols[0] == 0 && len(a.rows) > 4 && isRunningIndex(first.text) && !a.features[first.name] {
-		a.warn("the first column only counts the rows, and was read as data: --ignore-columns %s leaves it out", quote(a.label(0)))
+	if j := a.cols[0]; len(a.rows) > 4 && a.countsRows(j) && !a.features[a.columns[j].name] {
+		a.warn("column %s only counts the rows, and was read as data: --ignore-columns %[1]s leaves it out", quote(a.label(j)))
 	}
+	if a.side.columns && !a.fixed {
+		names := slices.DeleteFunc(a.namesOf(a.cols), func(name string) bool { return !slices.Contains(statistics, squeezed(name)) })
+		if len(names) > 0 {
+			a.warn("read as samples %s named like statistics: %s; --ignore-columns leaves them out", counted(len(names), "column"), listed(names))
+		}
+	}
+}
+
+func (a *arrangement) countsRows(j int) bool {
+	first := a.value(a.rows[0], j)
+	return (first == 0 || first == 1) && !slices.ContainsFunc(a.rows, func(i int) bool { return a.value(i, j) != first+float64(i-a.rows[0]) })
 }
 
 func (a *arrangement) build(missing int) *Dataset {

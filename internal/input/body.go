@@ -91,10 +91,7 @@ func (b *body) read(sample []record, o Options) error {
 		}
 		b.runs[j] = run
 	}
-	b.aside = setOf(t.unmatched)
-	if o.Response != "" && t.response < 0 {
-		b.aside[o.Response] = true
-	}
+	b.aside = t.rowsWanted(o)
 	if err := b.requireRoom(sample); err != nil {
 		return err
 	}

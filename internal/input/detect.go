@@ -42,7 +42,10 @@ func readPath(ctx context.Context, path string, o Options) (d *Dataset, err erro
 	if err != nil {
 		return nil, err
 	}
-	return c.dataset(ctx, path, o)
+	if d, err = c.dataset(ctx, path, o); err != nil && c.text != nil && c.text.choice != "" {
+		err = fmt.Errorf("%w (%s)", err, c.text.choice)
+	}
+	return d, err
 }
 
 func (c content) dataset(ctx context.Context, path string, o Options) (*Dataset, error) {
@@ -77,7 +80,8 @@ func (c content) isTable() bool {
 	return c.array == nil && !isMarket(c.head) && (c.parquet != nil || c.text.separator != 0 || !isLibsvm(c.head))
 }
 
-func readGrid(ctx context.Context, path string) (*grid, error) {
+// readGrid reads a table as text. With inlineComments, a # starts a comment anywhere in a line.
+func readGrid(ctx context.Context, path string, inlineComments bool) (*grid, error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	source, err := stream.Open(ctx, path)
@@ -95,6 +99,9 @@ func readGrid(ctx context.Context, path string) (*grid, error) {
 	case isGEO(c.head):
 		return readSeriesGrid(c.text)
 	default:
+		if inlineComments {
+			c.text.BlankComments()
+		}
 		return readTextGrid(c.text)
 	}
 }

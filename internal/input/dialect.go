@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/sonata-go/sonata/internal/input/cell"
@@ -23,6 +24,7 @@ type delimited struct {
 	separator cell.Separator // 0 until it is known
 	style     cell.Style     // zero until it is known
 	format    string         // if it is not plain text
+	choice    string         // which sheet of several it is
 	lineNoun  string
 	margin    int    // empty columns on the left
 	comment   record // the last comment above the table, which may be its header
@@ -35,6 +37,7 @@ type record struct {
 	cells            []field
 	used             int  // cells up to the last that is not empty
 	afterGap         bool // the line above is blank
+	prose            bool // it is a title, whatever its width
 }
 
 type field struct {
@@ -63,6 +66,8 @@ func (r record) count(counts func(field) bool) (n int) {
 
 func (r record) filled() int { return r.count(func(f field) bool { return len(f.text) > 0 }) }
 
+func (r record) isMostlyNumbers() bool { return r.count(field.numeric) > max(1, r.filled()/2) }
+
 func (r record) names() []string {
 	names := make([]string, r.used)
 	for j := range names {
@@ -84,6 +89,7 @@ func (d *delimited) sample() ([]record, error) {
 		switch {
 		case isHint && len(hint) == 1:
 			d.separator = cell.Separator(hint[0])
+		case bytes.HasPrefix(line, []byte("#q2:")): // QIIME's directives lie below its header
 		case isComment(line):
 			d.comment = record{line: d.Line, text: bytes.Clone(line)}
 		default:
@@ -111,7 +117,22 @@ func (d *delimited) sample() ([]record, error) {
 		return nil, errEmpty
 	}
 	d.comment.split(d.separator)
+	markProse(records, d.separator)
 	return records, nil
+}
+
+// markProse finds titles that a separator happens to split into about as many cells as a header has.
+// They are phrases, with a blank line below them and none below the next line.
+func markProse(records []record, separator cell.Separator) {
+	width := usualWidth(records)
+	for i := 0; i+2 < len(records) && !records[i].isMostlyNumbers(); i++ {
+		r, below := &records[i], records[i+1]
+		phrases := r.count(func(f field) bool { return !f.quoted && bytes.Count(f.text, []byte(" ")) > 1 })
+		sentence := bytes.Contains(r.text, []byte{byte(separator), ' '}) && below.count(field.numeric) == 0 && len(below.cells) >= width-1
+		if r.prose = phrases > 0 && below.afterGap && !records[i+2].afterGap && (len(r.cells) < width || sentence); len(r.cells) >= width && !r.prose {
+			return
+		}
+	}
 }
 
 func splitHead(head []byte, line int, separator cell.Separator) (records []record) {
@@ -165,6 +186,7 @@ func detectSeparator(head []byte, line int) (best cell.Separator, records []reco
 // A single column counts as half even, so that a few separators inside its cells do not split it.
 func fitness(records []record) float64 {
 	width := usualWidth(records)
+	records = voters(records)
 	var even, numeric, all float64
 	for i, r := range records {
 		if len(r.cells) == width || i == 0 && len(r.cells) == width-1 && width > 2 {
@@ -183,10 +205,23 @@ func fitness(records []record) float64 {
 	return even/float64(len(records)) + numeric/max(all, 1)
 }
 
+// voters leaves out what says nothing of a table's form: comments, and a few lines of words above a gap.
+func voters(records []record) []record {
+	kept := slices.DeleteFunc(slices.Clone(records), func(r record) bool { return isComment(r.text) })
+	if len(kept) == 0 {
+		return records
+	}
+	gap := 1 + slices.IndexFunc(kept[1:], func(r record) bool { return r.afterGap })
+	if 2*gap < len(kept) && !slices.ContainsFunc(kept[:gap], record.isMostlyNumbers) {
+		return kept[gap:]
+	}
+	return kept
+}
+
 // usualWidth returns the width of the records that between them have the most cells.
 func usualWidth(records []record) (width int) {
 	cells := map[int]int{}
-	for _, r := range records {
+	for _, r := range voters(records) {
 		n := len(r.cells)
 		if cells[n] += n; cells[n] > cells[width] {
 			width = n

@@ -23,7 +23,7 @@ var edgeColumns = [3][]string{
 // ReadEdges reads lines of `from to [slot]` and returns each slot's edges. Agents and slots count from 0.
 // A header is optional, and may put the columns in another order.
 func ReadEdges(ctx context.Context, path string) (slots [][][2]int, err error) {
-	g, err := readGrid(ctx, path)
+	g, err := readGrid(ctx, path, true)
 	if err == nil {
 		slots, err = g.edges()
 	}
@@ -74,7 +74,7 @@ func edgeOrder(header []string) ([]int, error) {
 	}
 	named := indicesWhere(len(header), func(j int) bool { return header[j] != "" })
 	switch {
-	case len(known) == len(named):
+	case len(known) == len(named), len(known) == 3:
 		return known, nil
 	case len(named) == 2 || len(named) == 3 && hasAny(wordsOf(header[named[2]]), edgeColumns[2]):
 		return named, nil

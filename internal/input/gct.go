@@ -109,7 +109,7 @@ func newFeaturedTable(format string, header []string, annotations int, o Options
 	if err != nil {
 		return nil, err
 	}
-	t.format, t.featured = format, true
+	t.format, t.featured, t.fixed = format, true, true
 	for j := range annotations {
 		t.columns[1+j].declared = true
 	}

@@ -29,7 +29,7 @@ func readTextGrid(d *delimited) (*grid, error) {
 		}
 	}
 	top := slices.IndexFunc(records, func(r record) bool {
-		return s.spans(r) && (r.used >= s.used || len(r.cells) < s.width) || r.count(field.numeric) == r.filled()
+		return s.spans(r) && (r.used >= s.used || len(r.cells) < s.width || r.used > 1 && isLabel(r.names()[0])) || r.count(field.numeric) == r.filled()
 	})
 	top = max(top, 0)
 	if next := top + 1; next+1 < len(records) && isGroupRow(records[top], records[next]) {
@@ -45,7 +45,7 @@ func readTextGrid(d *delimited) (*grid, error) {
 	g := &grid{remarks: d.remarks, style: d.style}
 	first, width := records[top], max(s.used, records[top].used)
 	switch commented := d.comment.names(); {
-	case top == 0 && d.comment.line == first.line-1 && len(commented) == width && isLabel(commented[0]):
+	case top == 0 && len(commented) == width && isLabel(commented[0]) && !slices.ContainsFunc(first.names(), isLabel):
 		g.add(d.comment.line, commented)
 		d.Skip(first.start)
 	case first.used == width-1 && len(first.cells) < s.width && first.count(field.numeric) < first.used:
@@ -59,7 +59,7 @@ func readTextGrid(d *delimited) (*grid, error) {
 
 // isGroupRow reports whether a line repeats or leaves out names that the line below has in full.
 func isGroupRow(r, below record) bool {
-	return below.count(field.numeric) == 0 && len(setOf(below.names())) == below.used && below.filled() == below.used &&
+	return !isComment(below.text) && below.count(field.numeric) == 0 && len(setOf(below.names())) == below.used && below.filled() == below.used &&
 		below.used >= r.used && (len(setOf(r.names())) < r.used || r.filled() < below.used) &&
 		slices.ContainsFunc(below.names(), isLabel)
 }

@@ -61,8 +61,8 @@ func shapeOf(records []record) shape {
 
 // spans reports whether a record reaches across the table, as a header does and a title does not.
 func (s shape) spans(r record) bool {
-	short := r.used == s.used-1 && (len(r.cells) < s.width || !s.numeric[r.used]) && r.used > 0
-	if short && r.used == 1 && !r.cells[0].quoted && strings.Contains(string(r.cells[0].text), " ") {
+	short := r.used == s.used-1 && (len(r.cells) < s.width || !s.numeric[r.used] || r.used > 1) && r.used > 0
+	if r.prose || short && r.used == 1 && !r.cells[0].quoted && strings.Contains(string(r.cells[0].text), " ") {
 		return false
 	}
 	return (r.used >= s.used && r.used <= s.width || short) && 2*r.filled() >= s.used
@@ -103,20 +103,26 @@ func (d *delimited) findLayout(records []record, choice string) (*layout, error)
 		top = slices.IndexFunc(records, func(r record) bool { return len(r.cells) == s.width && r.count(field.numeric) > 0 })
 	}
 	l := &layout{}
-	header, body := -1, top
+	header, body, doubt := -1, top, ""
 	switch {
 	case choice == "no":
 	case s.isWordy(records[top]):
 		top, header = d.pickHeader(s, records, top)
 		l.above = records[top:header]
-	case choice == "yes" || d.isNumericHeader(s, records[top], records[top+1:]):
+	case choice == "yes":
 		header = top
+	default:
+		var isHeader bool
+		if isHeader, doubt = s.isNumericHeader(records[top], records[top+1:]); isHeader {
+			header = top
+		}
 	}
 	titles := records[:top]
 	switch {
 	case header >= 0:
 		l.header, l.padded, body = records[header].names(), len(records[header].cells) >= s.width, header+1
 	case choice != "no" && top == 0 && d.commentIsHeader(s, l):
+		doubt = ""
 	default:
 		// With no header, a line of several cells just above the rows is a row, or a header that does not fit.
 		for ; body > 0 && !records[body].afterGap && records[body-1].filled() > 1; body-- {
@@ -130,7 +136,10 @@ func (d *delimited) findLayout(records []record, choice string) (*layout, error)
 	if l.rows = records[body:]; len(l.rows) == 0 {
 		return nil, errNoRows
 	}
-	if err := l.fit(s); err != nil {
+	if doubt != "" {
+		d.warn("guessed that %s: --header yes or --header no settles it", doubt)
+	}
+	if err := l.fit(s, &d.remarks); err != nil {
 		return nil, err
 	}
 	if err := d.skipTitles(s, titles); err != nil {
@@ -152,7 +161,7 @@ func withoutNumbers(records []record) error {
 
 func (d *delimited) skipTitles(s shape, titles []record) error {
 	for _, r := range titles {
-		if r.count(field.numeric) > max(1, r.filled()/2) {
+		if r.isMostlyNumbers() {
 			return raggedError(r.line, len(r.cells), s.width)
 		}
 	}
@@ -175,7 +184,7 @@ func (d *delimited) pickHeader(s shape, records []record, top int) (first, heade
 		if !s.isWordy(r) && !isLabel(string(r.cells[0].text)) {
 			break
 		}
-		if r.afterGap && most < s.used-1 || r.afterGap && d.separator == cell.Space {
+		if r.afterGap && (most < s.used-1 || i > top && records[i-1].used < r.used) || r.afterGap && d.separator == cell.Space {
 			first, most = i, 0
 		}
 		// Between spaces, a title of as many words is likelier than a line of units.
@@ -192,7 +201,7 @@ func (d *delimited) commentIsHeader(s shape, l *layout) bool {
 	if d.separator == cell.Space && len(r.cells) == s.used+1 && string(r.cells[0].text) == "#" {
 		r.cells, r.used = r.cells[1:], r.used-1
 	}
-	if r.used != s.used || !strings.HasPrefix(string(r.cells[0].text), "#") {
+	if r.used != s.used || !strings.HasPrefix(string(d.comment.cells[0].text), "#") {
 		return false
 	}
 	l.header = r.names()
@@ -204,9 +213,10 @@ func (d *delimited) commentIsHeader(s shape, l *layout) bool {
 }
 
 // isNumericHeader decides whether a first line of mostly numbers holds names, such as patient numbers or years.
-func (d *delimited) isNumericHeader(s shape, r record, rows []record) bool {
+// If that is a guess, doubt says what was guessed.
+func (s shape) isNumericHeader(r record, rows []record) (header bool, doubt string) {
 	if len(rows) == 0 || !s.spans(r) {
-		return false
+		return false, ""
 	}
 	corner, values, below := r.cells[0], s.valuesOf(r), s.valuesOf(rows[0])
 	share := func(r record, has func(field) bool) float64 { return float64(r.count(has)) / float64(max(r.used, 1)) }
@@ -216,23 +226,20 @@ func (d *delimited) isNumericHeader(s shape, r record, rows []record) bool {
 	quoted := func(f field) bool { return f.quoted }
 	padded := func(f field) bool { return len(f.text) > 1 && f.text[0] == '0' && f.text[1]-'0' <= 9 }
 	fractional := func(f field) bool { return f.kind == cell.Number && strings.ContainsAny(string(f.text), ".,eE") }
-	var firstColumn []string
-	for _, row := range rows {
-		firstColumn = append(firstColumn, string(row.cells[0].text))
-	}
+	firstColumn := firstCells(rows)
 	named := !s.numeric[0]
 	samples, features := rowsAre(string(corner.text))
 	samplesBelow, featuresBelow := rowsAre(firstColumn[0])
 
 	switch {
 	case len(r.cells) < s.width && r.used < s.used:
-		return named || isRunningIndex(firstColumn)
+		return named || isRunningIndex(firstColumn), ""
 	case len(corner.text) == 0 && (named || isRunningIndex(firstColumn) || isRunningIndex(r.names()[1:])),
 		isLabel(string(corner.text)),
 		(samples || features) && !samplesBelow && !featuresBelow && !strings.ContainsAny(string(corner.text), "0123456789"),
 		share(values, quoted) == 1 && share(below, quoted) == 0,
 		values.count(padded) > 0 && never(padded):
-		return true
+		return true, ""
 	}
 
 	names := values.names()
@@ -240,18 +247,19 @@ func (d *delimited) isNumericHeader(s shape, r record, rows []record) bool {
 	whole := values.count(fractional) == 0 && values.count(func(f field) bool { return f.kind == cell.Missing }) == 0
 	unlike := whole && distinct && !slices.ContainsFunc(rows, func(r record) bool { return share(s.valuesOf(r), fractional) <= 0.5 })
 	words := values.count(func(f field) bool { return f.kind == cell.Word })
-	header := distinct && (words > 1 || words == 1 && (corner.kind == cell.Word && !named || whole) ||
+	header = distinct && (words > 1 || words == 1 && (corner.kind == cell.Word && !named || whole) ||
+		len(corner.text) == 0 && areSerials(firstColumn) && areSerials(r.names()[1:]) ||
 		isRunningIndex(names) && (names[0] == "0" && len(names) > 2 || len(names) > 4) ||
 		unlike && (len(names) > 4 || len(names) > 1 && (named || isRunningIndex(names))) ||
 		len(names) > 3 && isEvenlySpaced(values) && !isEvenlySpaced(below) ||
 		len(names) > 9 && isSorted(values) && !isSorted(below))
 	switch {
 	case header:
-		d.warn("guessed that the numbers on line %d are column names: --header yes or --header no settles it", r.line)
+		doubt = fmt.Sprintf("the numbers on line %d are column names", r.line)
 	case named || distinct && len(corner.text) == 0:
-		d.warn("guessed that line %d is data, and that there is no header: --header yes or --header no settles it", r.line)
+		doubt = fmt.Sprintf("line %d is data, and that there is no header", r.line)
 	}
-	return header
+	return header, doubt
 }
 
 // steps returns the differences between a record's neighbouring numbers.
@@ -277,19 +285,30 @@ func isEvenlySpaced(r record) bool {
 	return isSorted(r) && slices.Max(all)-slices.Min(all) < 1e-6*math.Abs(all[0])
 }
 
+func firstCells(rows []record) (cells []string) {
+	for _, r := range rows {
+		cells = append(cells, string(r.cells[0].text))
+	}
+	return cells
+}
+
 // fit gives the header one name for each column. One that is a cell short lacks the corner, as R writes it.
-func (l *layout) fit(s shape) error {
+// If it ends in an empty cell, either a spreadsheet has padded such a header or the last column has no name.
+func (l *layout) fit(s shape, r *remarks) error {
 	width := max(s.used, len(l.header))
 	if l.header != nil && len(l.header) < width {
-		if s.numeric[width-1] && s.numeric[0] && slices.ContainsFunc(l.rows, func(r record) bool {
-			return strings.ContainsAny(string(r.cells[0].text), ".,") && !r.cells[0].quoted
-		}) || len(l.header) < width-1 {
+		first := firstCells(l.rows)
+		switch {
+		case len(l.header) < width-1,
+			!l.padded && s.numeric[0] && s.numeric[width-1] && !areSerials(first) && !l.rows[0].cells[0].quoted:
 			return fmt.Errorf("the header has %s but line %d has %s: give every column a name",
 				counted(len(l.header), "name"), l.rows[0].line, counted(width, "cell"))
-		}
-		if l.padded && !s.numeric[width-1] {
+		case l.padded && (!s.numeric[width-1] || isLabel(l.header[0]) || s.numeric[0] && !isRunningIndex(first)):
 			l.header = append(l.header, "")
-		} else {
+		case l.padded:
+			r.warn("guessed that the header, which ends in an empty cell, starts above the second column: give every column a name to settle it")
+			fallthrough
+		default:
 			l.header = slices.Insert(l.header, 0, "")
 		}
 	}

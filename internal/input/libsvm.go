@@ -24,7 +24,9 @@ func isLibsvm(head []byte) bool {
 		index, value, _ := bytes.Cut(second[:wordEnd(second, 0)], []byte(":"))
 		_, digits := scanIndex(index, 0)
 		_, _, err := scanValue(value, 0)
-		return err == nil && (digits == len(index) && digits > 0 || string(index) == "qid") && !bytes.ContainsAny(label, "/;")
+		pairs, _, _ := bytes.Cut(second, []byte("#"))
+		return err == nil && (digits == len(index) && digits > 0 || string(index) == "qid") && !bytes.ContainsAny(label, "/;") &&
+			2*bytes.Count(pairs, []byte(":")) > len(bytes.Fields(pairs)) // unlike a date and a time before the numbers
 	}
 	return false
 }

@@ -3,7 +3,6 @@ package input
 import (
 	"cmp"
 	"context"
-
 	"fmt"
 	"slices"
 
@@ -37,7 +36,7 @@ func ReadMetadata(ctx context.Context, path string) (*Metadata, error) {
 }
 
 func readMetadata(ctx context.Context, path string) (*Metadata, error) {
-	g, err := readGrid(ctx, path)
+	g, err := readGrid(ctx, path, false)
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +62,7 @@ func (m *Metadata) likelyKey() (key int) {
 		if samples, _ := rowsAre(m.header[j]); samples && isLabel(m.header[j]) {
 			score += 2
 		}
-		if len(setOf(values)) == len(values) && (j == 0 || cell.Guess([]byte(values[0])) == cell.Word) && !isRunningIndex(values) {
+		if len(setOf(values)) == len(values) && !isRunningIndex(values) && (j == 0 || score > 0 || cell.Guess([]byte(values[0])) == cell.Word) {
 			score += 3
 		} else if j == 0 && !areClasses(values) {
 			score++
@@ -92,7 +91,14 @@ func (m *Metadata) Match(samples []string) (*Match, error) {
 			key, most = j, found
 		}
 	}
-	if most == 0 {
+	inHeader := indicesWhere(len(m.header), func(j int) bool { return wanted[m.header[j]] })
+	switch {
+	case most > 0:
+	case len(inHeader) == 1:
+		key = inHeader[0]
+	case len(inHeader) > 1:
+		return nil, fmt.Errorf("%s: the names of the samples run along line %d: transpose the table, so that each sample has a row", m.path, m.lines[0])
+	default:
 		return nil, fmt.Errorf("%s: no column holds the names of the samples (%s); the likeliest has %s: give the samples the same names in both files",
 			m.path, listed(samples[:min(len(samples), 3)]), listed(m.Names[:min(len(m.Names), 3)]))
 	}

@@ -41,6 +41,7 @@ func (t *table) nameColumn(o Options) int {
 		return 0
 	}
 	names := -1
+	known := setOf(slices.Concat(o.SampleNames, o.FeatureNames))
 	switch {
 	case !usable || first.slot >= 0 && slices.Contains(o.FeatureNames, first.name):
 	case first.slot < 0, t.hasHeader && first.name == "":
@@ -50,18 +51,23 @@ func (t *table) nameColumn(o Options) int {
 		if !strings.EqualFold(first.name, "protein") || !slices.ContainsFunc(first.text, func(s string) bool { return strings.ContainsAny(s, ".,") }) {
 			names = 0
 		}
+	case t.hasHeader && 2*matches(first.text, setOf(o.SampleNames)) > len(first.text) && areSerials(first.text):
+		t.note("took the numbers in column %s for names, as the metadata has them", quote(first.name))
+		return 0
 	}
-	if names == 0 && !isRunningIndex(first.text) {
+	isIndex := isRunningIndex(first.text) || (first.name == "" || isSavedIndex(first.name)) && areSerials(first.text) && matches(first.text, known) == 0
+	if names == 0 && !isIndex {
 		return 0
 	}
 	// The names may stand further right, as when pandas has put its index before them.
-	known := setOf(slices.Concat(o.SampleNames, o.FeatureNames))
 	for _, j := range t.keepers[1:] {
 		c := &t.columns[j]
 		if c.ignored || j == t.response || c.slot >= 0 && (names == 0 || slices.Contains(o.FeatureNames, c.name)) {
 			continue
 		}
-		if (isLabel(c.name) || t.hasHeader && c.name == "" || c.slot < 0 && matches(c.text, known) > 0) && !areClasses(c.text) {
+		// R calls a column of names X or V1 when it reads one under an empty corner.
+		unnamed := t.hasHeader && c.name == "" || j == 1 && c.slot < 0 && (c.name == "X" || c.name == "V1")
+		if (isLabel(c.name) || unnamed || c.slot < 0 && matches(c.text, known) > 0) && !areClasses(c.text) {
 			return j
 		}
 	}

@@ -2,11 +2,13 @@ package input
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 
@@ -27,6 +29,7 @@ type parquetFile struct {
 	rows    int
 	columns []*parquet.Column
 	header  []string
+	indexed int // the first so many columns are a data frame's index, and so not values
 }
 
 func openParquet(ctx context.Context, content *io.SectionReader) (p *parquetFile, err error) {
@@ -43,8 +46,10 @@ func openParquet(ctx context.Context, content *io.SectionReader) (p *parquetFile
 		return nil, fmt.Errorf("the file claims %s of %s, more than its %s can hold",
 			counted(p.rows, "row"), counted(len(p.columns), "column"), memory.Format(content.Size()))
 	}
-	if j := slices.IndexFunc(p.columns, func(c *parquet.Column) bool { return c.Name() == pandasIndex }); j > 0 {
-		p.columns = slices.Concat(p.columns[j:j+1], p.columns[:j], p.columns[j+1:])
+	for _, name := range slices.Backward(indexColumns(file)) {
+		if j := slices.IndexFunc(p.columns, func(c *parquet.Column) bool { return c.Name() == name }); j >= 0 {
+			p.columns, p.indexed = slices.Concat(p.columns[j:j+1], p.columns[:j], p.columns[j+1:]), p.indexed+1
+		}
 	}
 	for _, c := range p.columns {
 		if !c.Leaf() || c.Repeated() {
@@ -53,6 +58,22 @@ func openParquet(ctx context.Context, content *io.SectionReader) (p *parquetFile
 		p.header = append(p.header, cell.Name([]byte(strings.TrimPrefix(c.Name(), pandasIndex))))
 	}
 	return p, nil
+}
+
+// indexColumns returns the columns in which pandas has stored its index, which it puts last.
+func indexColumns(file *parquet.File) (names []string) {
+	var frame struct {
+		Index []any `json:"index_columns"` // a range is described, not stored
+	}
+	if text, _ := file.Lookup("pandas"); json.Unmarshal([]byte(text), &frame) != nil {
+		return []string{pandasIndex}
+	}
+	for _, level := range frame.Index {
+		if name, ok := level.(string); ok {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 func damagedParquet(cause any) error {
@@ -71,6 +92,9 @@ func (p *parquetFile) table(o Options) (*table, error) {
 	numeric := make([]bool, len(p.columns))
 	texts := make([][]string, len(p.columns))
 	err := stream.ForEach(p.ctx, o.Threads, len(p.columns), func(j int) (err error) {
+		if j < p.indexed {
+			return nil
+		}
 		if numeric[j] = numberReader(p.columns[j].Type()) != nil; !numeric[j] {
 			// Writers store a column of numbers as text when one cell is a word. That cell must be found.
 			texts[j], err = p.texts(j)
@@ -89,6 +113,9 @@ func (p *parquetFile) table(o Options) (*table, error) {
 		return nil, err
 	}
 	t.format, t.lineNoun = "Parquet", "row"
+	for j := range p.indexed {
+		t.columns[j].declared = true
+	}
 	t.values = &matrix.Dense{Rows: p.rows, Cols: t.slots, Stride: p.rows, F64: stream.Make[float64](p.rows * t.slots), ColMajor: true}
 	var holes atomic.Bool
 	err = stream.ForEach(p.ctx, o.Threads, len(p.columns), func(j int) (err error) {
@@ -111,7 +138,34 @@ func (p *parquetFile) table(o Options) (*table, error) {
 	for i := range t.lines {
 		t.lines[i] = int32(i + 1)
 	}
+	t.setRowsAside(t.rowsWanted(o))
 	return t, nil
+}
+
+// setRowsAside moves the rows of the given names from among the numbers to the rows of text.
+func (t *table) setRowsAside(names map[string]bool) {
+	rows := indicesWhere(len(t.lines), func(i int) bool {
+		if !names[t.columns[0].text[i]] {
+			return true
+		}
+		row := textRow{line: int(t.lines[i]), cells: make([]string, len(t.columns))}
+		for j, c := range t.columns {
+			if c.text != nil {
+				row.cells[j] = c.text[i]
+			} else {
+				row.cells[j] = strconv.FormatFloat(t.values.At(i, c.slot), 'g', -1, 64)
+			}
+		}
+		t.textRows = append(t.textRows, row)
+		return false
+	})
+	if len(rows) == len(t.lines) {
+		return
+	}
+	t.values, t.lines = keep(t.values, rows, indicesWhere(t.slots, func(int) bool { return true })), pick(t.lines, rows)
+	for j := range t.columns {
+		t.columns[j].text = pick(t.columns[j].text, rows)
+	}
 }
 
 func (p *parquetFile) numbers(j int, c *column, dst []float64) error {

@@ -15,6 +15,7 @@ type table struct {
 	remarks
 	format    string
 	featured  bool // the format has features in rows, named in the first column
+	fixed     bool // the format says which columns are values
 	hasHeader bool
 	columns   []column
 	keepers   []int    // the columns that keep their text
@@ -103,6 +104,15 @@ func (t *table) ignore(name string) (found bool) {
 	return found
 }
 
+// rowsWanted returns the names in the options that no column has, and so may be rows'.
+func (t *table) rowsWanted(o Options) map[string]bool {
+	names := setOf(t.unmatched)
+	if o.Response != "" && t.response < 0 {
+		names[o.Response] = true
+	}
+	return names
+}
+
 func (c *column) isLabel(position int) bool {
 	return position == 0 && isLabel(c.name) || c.keepsText && isIdentifier(c.name)
 }
@@ -169,7 +179,7 @@ func (t *table) tally(j int) (numbers int) {
 func (t *table) checkText(j int) *fault {
 	c := &t.columns[j]
 	numbers := t.tally(j) + c.broken
-	if c.first != nil && numbers >= c.words {
+	if c.first != nil && (numbers >= c.words || t.fixed) {
 		return c.first
 	}
 	if 10*numbers > c.words {
@@ -187,7 +197,8 @@ func tidy(cells []string, style cell.Style) []string {
 		return kind == cell.Word
 	})
 	for i, text := range cells {
-		value, kind := style.Parse([]byte(text))
+		// A name has lost the no-break spaces that may have marked its thousands.
+		value, kind := style.Parse([]byte(strings.ReplaceAll(text, " ", "\u00a0")))
 		switch {
 		case kind == cell.Missing && (numeric || slices.Contains([]string{"NA", "N/A", "#N/A", "<NA>", "NAN"}, strings.ToUpper(text))):
 			values[i] = ""

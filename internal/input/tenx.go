@@ -48,6 +48,9 @@ func findMatrix(folder string) (string, error) {
 			}
 		}
 		if len(found) == 1 {
+			if barcodes, features := sideFiles(found[0]); barcodes == "" && features == "" {
+				return "", errors.New("a 10x folder needs barcodes.tsv and features.tsv beside its matrix: restore them, or name the matrix itself and give --samples")
+			}
 			return found[0], nil
 		}
 		if len(found) > 1 {
@@ -61,16 +64,20 @@ func findMatrix(folder string) (string, error) {
 	return "", errors.New("this is a folder, and not a 10x one, as it holds no matrix.mtx: name the file to read")
 }
 
-// readTenXNames reads the barcodes and features beside a matrix, with any prefix that its name has.
-// It returns nil if there are neither.
-func readTenXNames(ctx context.Context, path string, rows, cols int) (*tenX, error) {
+// sideFiles finds the barcodes and features beside a matrix, with any prefix that its name has.
+func sideFiles(path string) (barcodes, features string) {
 	at := strings.LastIndex(filepath.Base(path), tenXMatrix)
 	if at < 0 {
-		return nil, nil
+		return "", ""
 	}
 	prefix := filepath.Join(filepath.Dir(path), "x") // Join would drop the last separator before an empty prefix
 	prefix = prefix[:len(prefix)-1] + filepath.Base(path)[:at]
-	barcodes, features := firstFile(prefix, "barcodes.tsv"), firstFile(prefix, "features.tsv", "genes.tsv")
+	return firstFile(prefix, "barcodes.tsv"), firstFile(prefix, "features.tsv", "genes.tsv")
+}
+
+// readTenXNames returns nil if a matrix has no side files.
+func readTenXNames(ctx context.Context, path string, rows, cols int) (*tenX, error) {
+	barcodes, features := sideFiles(path)
 	switch {
 	case barcodes == "" && features == "":
 		return nil, nil

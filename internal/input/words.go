@@ -18,6 +18,9 @@ var (
 	geneFacts = []string{"length", "genelength", "transcriptlength", "exonlength", "effectivelength", "efflength", "width",
 		"chr", "chrom", "chromosome", "seqnames", "start", "end", "stop", "strand", "position", "pos", "startposition",
 		"endposition", "genestart", "geneend", "gweight", "gorder", "gccontent", "entrez", "entrezgene", "description"}
+	// statistics are results of a comparison, which are often saved beside the samples.
+	statistics = []string{"basemean", "logfc", "log2fc", "log2foldchange", "foldchange", "lfcse", "logcpm", "aveexpr", "pvalue", "pval", "padj",
+		"adjpval", "qvalue", "fdr"}
 	summaryWords = []string{"total", "totals", "grandtotal", "sum", "mean", "average", "median"}
 )
 
@@ -68,19 +71,26 @@ func rowsAre(corner string) (samples, features bool) {
 // isLabel reports whether a column's name says that it identifies rows, and nothing more:
 // "Patient ID" and "gene" do, "gene1" and "cell size" do not.
 func isLabel(name string) bool {
-	if name == "Unnamed: 0" || name == "__index_level_0__" || name == "#" { // the first two are from pandas
+	if name == "#" || isSavedIndex(name) {
 		return true
 	}
 	if strings.ContainsAny(name, "0123456789") {
 		return false
 	}
 	words := wordsOf(name)
-	return len(words) > 0 && !slices.ContainsFunc(words, func(word string) bool { return !isKeyword(word) }) &&
+	return len(words) > 1 && words[len(words)-1] == "id" || len(words) > 0 && !slices.ContainsFunc(words, func(word string) bool { return !isKeyword(word) }) &&
 		(len(words) > 1 || !slices.Contains([]string{"no", "num", "number", "ref", "set", "code"}, words[0]))
 }
 
 // isIdentifier is a stricter isLabel, for columns after the first, where ID1 or INDEX may be a gene.
-func isIdentifier(name string) bool { return isLabel(name) && slices.Contains(wordsOf(name), "id") }
+func isIdentifier(name string) bool {
+	return isSavedIndex(name) || isLabel(name) && slices.Contains(wordsOf(name), "id")
+}
+
+// isSavedIndex knows the names that pandas and readr give to a column of row names that had none.
+func isSavedIndex(name string) bool {
+	return strings.HasPrefix(name, "Unnamed: 0") || strings.HasPrefix(name, "__index_level_") || name == "index" || name == "level_0" || name == "...1"
+}
 
 // squeezed returns a name in lower case without its punctuation.
 func squeezed(name string) string {
@@ -107,6 +117,12 @@ func isRunningIndex(names []string) bool {
 		}
 	}
 	return true
+}
+
+// areSerials reports whether texts are distinct whole numbers, as identifiers are.
+func areSerials(texts []string) bool {
+	return len(texts) > 0 && !slices.ContainsFunc(texts, func(text string) bool { return text == "" || strings.Trim(text, "0123456789") != "" }) &&
+		len(setOf(texts)) == len(texts)
 }
 
 // areClasses reports whether there are at most half as many distinct values as values.

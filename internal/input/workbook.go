@@ -48,7 +48,8 @@ func openSheet(ctx context.Context, archive fs.FS, name string) (*delimited, err
 			d.style = cell.Plain
 		}
 		if others := sheetNames(book.Sheets, sheet.Name); len(others) > 0 && name == "" {
-			d.note("read sheet %s; --sheet reads another: %s", quote(sheet.Name), listed(others))
+			d.choice = fmt.Sprintf("read sheet %s; --sheet reads another: %s", quote(sheet.Name), listed(others))
+			d.note("%s", d.choice)
 		}
 		return d, nil
 	}

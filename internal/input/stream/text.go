@@ -35,6 +35,7 @@ type Text struct {
 	buffer []byte // read from r and not yet consumed
 	whole  int    // the length of the whole lines in buffer
 	ended  bool
+	blanks bool // comments are made spaces
 }
 
 // Text reads the rest of s as text.
@@ -99,9 +100,28 @@ func (t *Text) fill(size int) error {
 	from := max(old-1, 0) // a CR that ended the last read is only now known to stand alone
 	replaceLoneCR(t.buffer[from:])
 	if last := bytes.LastIndexByte(t.buffer[from:], '\n'); last >= 0 {
+		if t.blanks {
+			blankComments(t.buffer[t.whole : from+last+1])
+		}
 		t.whole = from + last + 1
 	}
 	return nil
+}
+
+// BlankComments turns whatever runs from a # to the end of an unread line into spaces.
+func (t *Text) BlankComments() {
+	t.blanks = true
+	blankComments(t.buffer[:t.whole])
+}
+
+func blankComments(lines []byte) {
+	inComment := false
+	for i, c := range lines {
+		opens := c == '#' || c == '"' && lines[i+1] == '#' // a spreadsheet may have put it in quotes
+		if inComment = opens || inComment && c != '\n'; inComment {
+			lines[i] = ' '
+		}
+	}
 }
 
 func replaceLoneCR(b []byte) {
