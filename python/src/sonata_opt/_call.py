@@ -1,0 +1,111 @@
+"""One call of the library: its errors, its result's memory, and Ctrl-C."""
+
+import contextvars
+import ctypes
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import FrameType
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from . import _abi
+
+T = TypeVar("T")
+
+_ERRORS: dict[int, type[Exception]] = {_abi.ERROR_INPUT: ValueError, _abi.ERROR_MEMORY: MemoryError}
+_FORK_ADVICE = (
+    ': start processes with multiprocessing.get_context("spawn") or joblib\'s default backend, or use threads'
+)
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    value: T
+    converged: bool
+    message: str
+
+
+def solve(name: str, arguments: tuple[Any, ...], settings: _abi.Settings, read: Callable[[Any], T]) -> Outcome[T]:
+    """Calls a solver without the GIL, and returns what `read` copies from its result. It warns if that fell short."""
+    library = _abi.library()
+    solver = getattr(library, name)
+
+    def call() -> Outcome[T]:
+        result = solver.argtypes[-1]._type_()
+        status = solver(*arguments, settings, ctypes.byref(result))
+        message = library.sonata_message().decode(errors="replace")
+        if status < 0:
+            raise _ERRORS.get(status, RuntimeError)(message + (_FORK_ADVICE if status == _abi.ERROR_FORKED else ""))
+        try:
+            return Outcome(read(result.contents), status == _abi.OK, message or "converged")
+        finally:
+            library.sonata_free(result)
+
+    on_main = threading.current_thread() is threading.main_thread()
+    outcome = _interruptibly(call, settings) if on_main else call()
+    if not outcome.converged:
+        warnings.warn(outcome.message, ConvergenceWarning, stacklevel=_depth_of_user())
+    return outcome
+
+
+def _interruptibly(call: Callable[[], T], settings: _abi.Settings) -> T:
+    """Makes the call on another thread, and cancels it if a signal's handler raises on this one.
+
+    Handlers run only on the main thread. Were that inside the library they would run in a callback, where
+    ctypes drops what they raise. The other thread keeps the arrays alive, even if a second Ctrl-C abandons it.
+    """
+    stop: list[bool] = []
+    values: list[T] = []
+    errors: list[BaseException] = []
+    running = threading.Lock()
+    running.acquire()
+    settings.cancelled = _abi.Cancelled(lambda _: len(stop))
+
+    def work() -> None:
+        try:
+            values.append(call())
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            running.release()
+
+    def wait() -> None:
+        while not (values or errors):
+            running.acquire(timeout=0.1)  # a signal that reaches another thread does not end the wait
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), name="sonata_opt")
+    try:
+        thread.start()
+        wait()
+    except BaseException:
+        stop.append(True)
+        if thread.ident is not None:
+            wait()
+        raise
+    if errors:
+        raise errors.pop()
+    return values.pop()
+
+
+def _depth_of_user() -> int:
+    """The stacklevel, for our caller, of the first frame outside this package and scikit-learn's wrappers."""
+    inside = (os.path.dirname(__file__), os.path.join("sklearn", "utils"), os.path.join("sklearn", "base.py"))
+    depth = 1
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and any(part in frame.f_code.co_filename for part in inside):
+        depth, frame = depth + 1, frame.f_back
+    return depth
+
+
+def copy_out(pointer: Any, *shape: int) -> NDArray[Any]:
+    """Copies an array of a result."""
+    array = np.empty(shape, np.float64 if pointer._type_ is ctypes.c_double else np.int64)
+    ctypes.memmove(array.ctypes.data, pointer, array.nbytes)
+    return array
