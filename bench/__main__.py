@@ -7,14 +7,24 @@ import time
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
-from . import agents
+from . import agents, files, kernels, pooled, scale
 from .harness import BUILD, Probe, Row, WrongAnswer
 
 GROUPS: dict[str, Callable[[Probe], Iterator[Row]]] = {
     "iteration": agents.iteration,
     "avx2": agents.avx2,
     "regression": agents.regression,
+    "kernels": kernels.peak,
     "demo": agents.demo,
+    "leukemia": pooled.leukemia,
+    "command": files.command,
+    "dense": pooled.dense,
+    "sparse": pooled.sparse,
+    "read": files.read,
+    "lasso": pooled.lasso,
+    "memory": scale.memory,
+    "cap": scale.cap,
+    "growth": scale.growth,
 }
 
 

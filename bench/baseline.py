@@ -92,6 +92,12 @@ def gram(data: np.ndarray, k: int) -> np.ndarray:
     return (vectors.T @ centred if wide else vectors.T)[::-1]
 
 
+def numpy_gram(data: np.ndarray, k: int) -> np.ndarray:
+    """The Gram route without SciPy, for data that has fewer samples than features."""
+    centred = data - data.mean(axis=0)
+    return np.linalg.eigh(centred @ centred.T)[1][:, ::-1][:, :k].T @ centred
+
+
 def arpack(data: Any, k: int) -> np.ndarray:
     """ARPACK with implicit centring, as scikit-learn runs it on sparse input."""
     mean = np.asarray(data.mean(axis=0)).ravel()

@@ -6,9 +6,11 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"os"
+	"runtime/pprof"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -44,10 +46,27 @@ type probe struct {
 }
 
 func main() {
-	if err := serve(context.Background(), os.Stdin, os.Stdout); err != nil {
+	profile := flag.String("cpuprofile", "", "write a CPU profile to this `file`")
+	flag.Parse()
+	if err := run(*profile); err != nil {
 		fmt.Fprintln(os.Stderr, "probe:", err)
 		os.Exit(1)
 	}
+}
+
+func run(profile string) (err error) {
+	if profile != "" {
+		var file *os.File
+		if file, err = os.Create(profile); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+		if err := pprof.StartCPUProfile(file); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
+	return serve(context.Background(), os.Stdin, os.Stdout)
 }
 
 func serve(ctx context.Context, in io.Reader, out io.Writer) error {
