@@ -235,8 +235,14 @@ func (a *arrangement) warnOfOddLines() {
 	if len(odd) > 0 && len(odd) < len(a.rows) {
 		a.warn("read as data %s named like a comment or a counter: %s; --ignore-columns leaves rows out too", counted(len(odd), "row"), listed(odd))
 	}
-	if j := a.cols[0]; len(a.rows) > 4 && a.countsRows(j) && !a.features[a.columns[j].name] {
+	j := a.cols[0]
+	samples, features := rowsAre(a.columns[j].name)
+	switch {
+	case len(a.rows) <= 4 || a.features[a.columns[j].name]:
+	case a.countsRows(j):
 		a.warn("column %s only counts the rows, and was read as data: --ignore-columns %[1]s leaves it out", quote(a.label(j)))
+	case (samples || features) && !hasDigit(a.columns[j].name) && areSerials(a.columns[j].text):
+		a.warn("column %s may identify the rows, and was read as data: --ignore-columns %[1]s leaves it out", quote(a.label(j)))
 	}
 	if a.side.columns && !a.fixed {
 		names := slices.DeleteFunc(a.namesOf(a.cols), func(name string) bool { return !slices.Contains(statistics, squeezed(name)) })

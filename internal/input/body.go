@@ -44,7 +44,7 @@ func readTable(d *delimited, o Options) (*table, error) {
 	d.dropMargin(records)
 	head, _ := d.Head()
 	legacy := firstLegacyLine(head, d.Line)
-	l, err := d.findLayout(records, o.Header)
+	l, err := d.findLayout(records, o)
 	if err != nil {
 		return nil, err
 	}

@@ -21,13 +21,14 @@ const maxHeadRecords = 1000
 type delimited struct {
 	*stream.Text
 	remarks
-	separator cell.Separator // 0 until it is known
-	style     cell.Style     // zero until it is known
-	format    string         // if it is not plain text
-	choice    string         // which sheet of several it is
-	lineNoun  string
-	margin    int    // empty columns on the left
-	comment   record // the last comment above the table, which may be its header
+	separator  cell.Separator // 0 until it is known
+	style      cell.Style
+	pointsOnly bool   // the format has written some numbers, with decimal points
+	format     string // if it is not plain text
+	choice     string // which sheet of several it is
+	lineNoun   string
+	margin     int    // empty columns on the left
+	comment    record // the last comment above the table, which may be its header
 }
 
 // record is a line near the top of a table.
@@ -79,7 +80,7 @@ func (r record) names() []string {
 // isComment knows a comment by its first byte. A spreadsheet may have put it in quotes.
 func isComment(line []byte) bool {
 	line = bytes.TrimLeft(line, " \"")
-	return bytes.HasPrefix(line, []byte("#")) || bytes.HasPrefix(line, []byte("```"))
+	return cell.OpensComment(line) || bytes.HasPrefix(line, []byte("```"))
 }
 
 // sample consumes the comments at the top, settles the separator, and returns the first records unconsumed.
@@ -233,11 +234,11 @@ func usualWidth(records []record) (width int) {
 // settleStyle decides how numbers are written, from the columns of rows that hold them.
 func (d *delimited) settleStyle(rows []record, numeric func(column int) bool, decimal string) error {
 	switch {
-	case d.style.Point != 0:
-		return nil
 	case decimal == "point":
 		d.style = cell.Style{Point: '.', Grouped: true}
 		return nil
+	case decimal == "comma" && d.pointsOnly:
+		return errors.New("--decimal comma is for numbers saved as text, and this sheet also has true numbers: convert the text to numbers")
 	case decimal == "comma":
 		d.style = cell.Style{Point: ',', Grouped: true}
 		return nil
@@ -246,7 +247,7 @@ func (d *delimited) settleStyle(rows []record, numeric func(column int) bool, de
 	for _, r := range rows {
 		for j, f := range r.cells {
 			if numeric(j) {
-				census.Add(f.text)
+				census.Add(j, f.text)
 			}
 		}
 	}
@@ -254,10 +255,12 @@ func (d *delimited) settleStyle(rows []record, numeric func(column int) bool, de
 	d.style, doubt = census.Style(byte(d.separator))
 	const advice = "--decimal point or --decimal comma settles it"
 	switch {
-	case doubt != "" && d.separator == ';':
+	case d.pointsOnly:
+		d.style = cell.Style{Point: '.', Grouped: d.style == cell.Style{Point: '.', Grouped: true}}
+	case doubt != "" && d.separator == ';' && !census.Mixed:
 		d.warn("guessed that %s has decimals, not thousands: %s", doubt, advice)
 	case doubt != "":
-		return fmt.Errorf("line %d: the comma in %s may mark decimals or thousands: %s", lineWith(rows, doubt), doubt, advice)
+		return fmt.Errorf("line %d: the mark in %s may be for decimals or for thousands: %s", lineWith(rows, doubt), doubt, advice)
 	case d.style.Point == ',' && lineWith(rows, ",") > 0:
 		d.note("numbers have decimal commas")
 	}

@@ -3,7 +3,6 @@ package input
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -91,8 +90,8 @@ func (s shape) isWordy(r record) bool {
 }
 
 // findLayout tells titles, the header and the rows apart, and consumes all that is above the rows.
-func (d *delimited) findLayout(records []record, choice string) (*layout, error) {
-	s := shapeOf(records)
+func (d *delimited) findLayout(records []record, o Options) (*layout, error) {
+	s, choice := shapeOf(records), o.Header
 	if s.used == 0 {
 		return nil, withoutNumbers(records)
 	}
@@ -109,7 +108,7 @@ func (d *delimited) findLayout(records []record, choice string) (*layout, error)
 	case s.isWordy(records[top]):
 		top, header = d.pickHeader(s, records, top)
 		l.above = records[top:header]
-	case choice == "yes":
+	case choice == "yes", s.namesSamples(records[top], o.SampleNames), isIndexName(records, top+1):
 		header = top
 	default:
 		var isHeader bool
@@ -121,6 +120,7 @@ func (d *delimited) findLayout(records []record, choice string) (*layout, error)
 	switch {
 	case header >= 0:
 		l.header, l.padded, body = records[header].names(), len(records[header].cells) >= s.width, header+1
+		body += l.takeIndexName(s, records[body:])
 	case choice != "no" && top == 0 && d.commentIsHeader(s, l):
 		doubt = ""
 	default:
@@ -147,6 +147,28 @@ func (d *delimited) findLayout(records []record, choice string) (*layout, error)
 	}
 	d.Skip(l.rows[0].start)
 	return l, nil
+}
+
+// isIndexName reports whether records[i] is the corner cell on a line of its own.
+func isIndexName(records []record, i int) bool {
+	return i+1 < len(records) && records[i].used == 1 && records[i+1].used > 2 && isLabel(records[i].names()[0])
+}
+
+// takeIndexName is for pandas, which puts the corner cell below a header of several levels, or one that it
+// prints. It returns how many of the records below the header are part of it.
+func (l *layout) takeIndexName(s shape, below []record) int {
+	levels := 0
+	if len(setOf(l.header)) < len(l.header) && !isIndexName(below, 0) {
+		levels = 1 // of numbers, which tell the repeated names apart
+	}
+	if !isIndexName(below, levels) {
+		return 0
+	}
+	if len(l.header) < s.used {
+		l.header = slices.Insert(l.header, 0, "")
+	}
+	l.header[0], l.above = below[levels].names()[0], slices.Concat(l.above, below[:levels])
+	return levels + 1
 }
 
 func withoutNumbers(records []record) error {
@@ -210,79 +232,6 @@ func (d *delimited) commentIsHeader(s shape, l *layout) bool {
 	}
 	d.note("took the comment on line %d for the header", r.line)
 	return true
-}
-
-// isNumericHeader decides whether a first line of mostly numbers holds names, such as patient numbers or years.
-// If that is a guess, doubt says what was guessed.
-func (s shape) isNumericHeader(r record, rows []record) (header bool, doubt string) {
-	if len(rows) == 0 || !s.spans(r) {
-		return false, ""
-	}
-	corner, values, below := r.cells[0], s.valuesOf(r), s.valuesOf(rows[0])
-	share := func(r record, has func(field) bool) float64 { return float64(r.count(has)) / float64(max(r.used, 1)) }
-	never := func(has func(field) bool) bool {
-		return !slices.ContainsFunc(rows, func(r record) bool { return s.valuesOf(r).count(has) > 0 })
-	}
-	quoted := func(f field) bool { return f.quoted }
-	padded := func(f field) bool { return len(f.text) > 1 && f.text[0] == '0' && f.text[1]-'0' <= 9 }
-	fractional := func(f field) bool { return f.kind == cell.Number && strings.ContainsAny(string(f.text), ".,eE") }
-	firstColumn := firstCells(rows)
-	named := !s.numeric[0]
-	samples, features := rowsAre(string(corner.text))
-	samplesBelow, featuresBelow := rowsAre(firstColumn[0])
-
-	switch {
-	case len(r.cells) < s.width && r.used < s.used:
-		return named || isRunningIndex(firstColumn), ""
-	case len(corner.text) == 0 && (named || isRunningIndex(firstColumn) || isRunningIndex(r.names()[1:])),
-		isLabel(string(corner.text)),
-		(samples || features) && !samplesBelow && !featuresBelow && !strings.ContainsAny(string(corner.text), "0123456789"),
-		share(values, quoted) == 1 && share(below, quoted) == 0,
-		values.count(padded) > 0 && never(padded):
-		return true, ""
-	}
-
-	names := values.names()
-	distinct := len(setOf(names)) == len(names)
-	whole := values.count(fractional) == 0 && values.count(func(f field) bool { return f.kind == cell.Missing }) == 0
-	unlike := whole && distinct && !slices.ContainsFunc(rows, func(r record) bool { return share(s.valuesOf(r), fractional) <= 0.5 })
-	words := values.count(func(f field) bool { return f.kind == cell.Word })
-	header = distinct && (words > 1 || words == 1 && (corner.kind == cell.Word && !named || whole) ||
-		len(corner.text) == 0 && areSerials(firstColumn) && areSerials(r.names()[1:]) ||
-		isRunningIndex(names) && (names[0] == "0" && len(names) > 2 || len(names) > 4) ||
-		unlike && (len(names) > 4 || len(names) > 1 && (named || isRunningIndex(names))) ||
-		len(names) > 3 && isEvenlySpaced(values) && !isEvenlySpaced(below) ||
-		len(names) > 9 && isSorted(values) && !isSorted(below))
-	switch {
-	case header:
-		doubt = fmt.Sprintf("the numbers on line %d are column names", r.line)
-	case named || distinct && len(corner.text) == 0:
-		doubt = fmt.Sprintf("line %d is data, and that there is no header", r.line)
-	}
-	return header, doubt
-}
-
-// steps returns the differences between a record's neighbouring numbers.
-func steps(r record) (steps []float64) {
-	last := 0.0
-	for j, f := range r.cells {
-		value, _ := cell.Plain.Parse([]byte(strings.Replace(string(f.text), ",", ".", 1)))
-		if j > 0 {
-			steps = append(steps, value-last)
-		}
-		last = value
-	}
-	return steps
-}
-
-func isSorted(r record) bool {
-	all := steps(r)
-	return len(all) > 0 && (slices.Min(all) > 0 || slices.Max(all) < 0)
-}
-
-func isEvenlySpaced(r record) bool {
-	all := steps(r)
-	return isSorted(r) && slices.Max(all)-slices.Min(all) < 1e-6*math.Abs(all[0])
 }
 
 func firstCells(rows []record) (cells []string) {

@@ -80,6 +80,7 @@ func TestEdges(t *testing.T) {
 		"0 1\n1 2 1\n2 0":            "line 2 has 3 cells",
 		"0 1\n1 2 1\n2 0 1":          "line 1 has 2 cells",
 		"0 1\n1 -2":                  `line 2, column 2: "-2" is not a whole number`,
+		"0 1\n#REF! 0":               `line 2, column 1: "#REF!"`,
 		"0 1 0.5":                    `"0.5" is not a whole number`,
 		"0 1 99999999999":            "from 0 to 999999",
 		"a b\nb c":                   `line 2, column 1: "b" is not a whole number`,

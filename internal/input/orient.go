@@ -56,7 +56,7 @@ func (t *table) nameColumn(o Options) int {
 		return 0
 	}
 	isIndex := isRunningIndex(first.text) || (first.name == "" || isSavedIndex(first.name)) && areSerials(first.text) && matches(first.text, known) == 0
-	if names == 0 && !isIndex {
+	if names == 0 && !isIndex && !t.hasIntervals() {
 		return 0
 	}
 	// The names may stand further right, as when pandas has put its index before them.
@@ -107,6 +107,8 @@ func (t *table) orient(o Options, names int, columns []int) orientation {
 	switch {
 	case samples || features:
 		return orientation{columns: features, reason: "the rows are headed " + quote(corner)}
+	case t.hasIntervals():
+		return orientation{columns: true, reason: "the rows are intervals of a genome"}
 	case names < 0 && !t.hasHeader && len(o.FeatureNames) == t.values.Rows && len(o.FeatureNames) != len(columns):
 		return orientation{columns: true, reason: "there is one row for each of the model's features"}
 	case names < 0:
@@ -149,6 +151,10 @@ func (t *table) orientByNames(o Options, rowNames, columnNames []string) (orient
 		}
 	}
 	return orientation{}, false
+}
+
+func (t *table) hasIntervals() bool {
+	return len(t.columns) > 3 && areIntervals(t.columns[0].name, t.columns[1].name, t.columns[2].name)
 }
 
 func (t *table) responseRow(o Options) *textRow {

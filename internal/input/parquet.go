@@ -28,6 +28,7 @@ type parquetFile struct {
 	ctx     context.Context
 	rows    int
 	columns []*parquet.Column
+	types   []parquet.Type
 	header  []string
 	indexed int // the first so many columns are a data frame's index, and so not values
 }
@@ -57,6 +58,7 @@ func openParquet(ctx context.Context, content *io.SectionReader) (p *parquetFile
 		}
 		p.header = append(p.header, cell.Name([]byte(strings.TrimPrefix(c.Name(), pandasIndex))))
 	}
+	p.types = columnTypes(file, p.columns)
 	return p, nil
 }
 
@@ -95,7 +97,7 @@ func (p *parquetFile) table(o Options) (*table, error) {
 		if j < p.indexed {
 			return nil
 		}
-		if numeric[j] = numberReader(p.columns[j].Type()) != nil; !numeric[j] {
+		if numeric[j] = numberReader(p.types[j]) != nil; !numeric[j] {
 			// Writers store a column of numbers as text when one cell is a word. That cell must be found.
 			texts[j], err = p.texts(j)
 			numeric[j] = j > 0 && !slices.ContainsFunc(texts[j], func(text string) bool { return cell.Guess([]byte(text)) == cell.Word })
@@ -169,7 +171,7 @@ func (t *table) setRowsAside(names map[string]bool) {
 }
 
 func (p *parquetFile) numbers(j int, c *column, dst []float64) error {
-	read := numberReader(p.columns[j].Type())
+	read := numberReader(p.types[j])
 	if read == nil {
 		for i, text := range c.text {
 			var kind cell.Kind
@@ -189,7 +191,7 @@ func (p *parquetFile) numbers(j int, c *column, dst []float64) error {
 }
 
 func (p *parquetFile) texts(j int) (texts []string, err error) {
-	spell := textReader(p.columns[j].Type())
+	spell := textReader(p.types[j])
 	last := ""
 	err = p.each(j, func(_ int, v parquet.Value) {
 		if v.IsNull() {

@@ -14,6 +14,25 @@ import (
 	"github.com/sonata-go/sonata/internal/input/cell"
 )
 
+// halfFloat restores a logical type that the library drops from a column.
+type halfFloat struct{ parquet.Type }
+
+func (halfFloat) LogicalType() *format.LogicalType {
+	return &format.LogicalType{Value: new(format.Float16Type)}
+}
+
+// columnTypes returns the types of a flat file's columns.
+func columnTypes(file *parquet.File, columns []*parquet.Column) (types []parquet.Type) {
+	for _, c := range columns {
+		t := c.Type()
+		if _, half := file.Metadata().Schema[1+c.Index()].LogicalType.Value.(*format.Float16Type); half {
+			t = halfFloat{t}
+		}
+		types = append(types, t)
+	}
+	return types
+}
+
 func logicalType(t parquet.Type) any {
 	if logical := t.LogicalType(); logical != nil {
 		return logical.Value

@@ -13,11 +13,13 @@ var (
 	sampleWords  = []string{"sample", "cell", "barcode", "patient", "subject"}
 	// labelWords may stand beside those in the name of a column that identifies rows.
 	labelWords = []string{"id", "identifier", "name", "no", "nr", "num", "number", "code", "ref", "set", "row", "rowname",
-		"index", "accession", "entrez", "entrezgene", "ensembl", "hugo", "hgnc", "ncbi", "otu"}
+		"index", "accession", "entrez", "entrezgene", "ensembl", "hugo", "hgnc", "ncbi", "otu", "line"}
 	// geneFacts are numeric columns that describe a gene. Where samples are rows they are measurements like any other.
 	geneFacts = []string{"length", "genelength", "transcriptlength", "exonlength", "effectivelength", "efflength", "width",
 		"chr", "chrom", "chromosome", "seqnames", "start", "end", "stop", "strand", "position", "pos", "startposition",
-		"endposition", "genestart", "geneend", "gweight", "gorder", "gccontent", "entrez", "entrezgene", "description"}
+		"endposition", "genestart", "geneend", "gweight", "gorder", "gc", "gccontent", "entrez", "entrezgene", "description"}
+	// factWords may stand beside those, as in "Gene start (bp)".
+	factWords = []string{"gene", "transcript", "tx", "exon", "cds", "effective", "eff", "bp", "kb", "name", "scaffold", "content", "percent", "percentage"}
 	// statistics are results of a comparison, which are often saved beside the samples.
 	statistics = []string{"basemean", "logfc", "log2fc", "log2foldchange", "foldchange", "lfcse", "logcpm", "aveexpr", "pvalue", "pval", "padj",
 		"adjpval", "qvalue", "fdr"}
@@ -74,12 +76,12 @@ func isLabel(name string) bool {
 	if name == "#" || isSavedIndex(name) {
 		return true
 	}
-	if strings.ContainsAny(name, "0123456789") {
+	if hasDigit(name) {
 		return false
 	}
 	words := wordsOf(name)
 	return len(words) > 1 && words[len(words)-1] == "id" || len(words) > 0 && !slices.ContainsFunc(words, func(word string) bool { return !isKeyword(word) }) &&
-		(len(words) > 1 || !slices.Contains([]string{"no", "num", "number", "ref", "set", "code"}, words[0]))
+		(len(words) > 1 || !slices.Contains([]string{"no", "num", "number", "ref", "set", "code", "line"}, words[0]))
 }
 
 // isIdentifier is a stricter isLabel, for columns after the first, where ID1 or INDEX may be a gene.
@@ -102,7 +104,22 @@ func squeezed(name string) string {
 	}, name)
 }
 
-func isGeneFact(name string) bool { return slices.Contains(geneFacts, squeezed(name)) }
+func hasDigit(name string) bool { return strings.ContainsAny(name, "0123456789") }
+
+func isGeneFact(name string) bool {
+	if hasDigit(name) {
+		return false
+	}
+	words := wordsOf(name)
+	return hasAny(words, geneFacts) &&
+		!slices.ContainsFunc(words, func(word string) bool { return !slices.Contains(geneFacts, word) && !slices.Contains(factWords, word) })
+}
+
+// areIntervals reports whether columns are a chromosome, a start and an end, as in a BED file.
+func areIntervals(chromosome, start, end string) bool {
+	return hasAny(wordsOf(chromosome), []string{"chr", "chrom", "chromosome", "seqnames"}) &&
+		hasAny(wordsOf(start), []string{"start"}) && hasAny(wordsOf(end), []string{"end", "stop"})
+}
 
 func isSummary(name string) bool { return slices.Contains(summaryWords, squeezed(name)) }
 

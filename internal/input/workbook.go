@@ -43,10 +43,7 @@ func openSheet(ctx context.Context, archive fs.FS, name string) (*delimited, err
 		if err != nil {
 			return nil, err
 		}
-		d := &delimited{Text: source.Text(), separator: '\t', format: "Excel workbook", lineNoun: "row"}
-		if text.fractions {
-			d.style = cell.Plain
-		}
+		d := &delimited{Text: source.Text(), separator: '\t', format: "Excel workbook", lineNoun: "row", pointsOnly: text.fractions}
 		if others := sheetNames(book.Sheets, sheet.Name); len(others) > 0 && name == "" {
 			d.choice = fmt.Sprintf("read sheet %s; --sheet reads another: %s", quote(sheet.Name), listed(others))
 			d.note("%s", d.choice)

@@ -4,6 +4,7 @@ package cell
 import (
 	"bytes"
 	"math"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -72,6 +73,14 @@ func spelledOut(text []byte) (Kind, bool) {
 		return Infinite, true
 	}
 	return Word, false
+}
+
+// OpensComment reports whether text starts with a #, other than that of a spreadsheet's error value.
+func OpensComment(text []byte) bool {
+	rest, found := bytes.CutPrefix(text, []byte("#"))
+	return found && !slices.ContainsFunc([]string{"N/A", "NV", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"}, func(name string) bool {
+		return bytes.HasPrefix(rest, []byte(name))
+	})
 }
 
 // ungroup appends text to dst without the marks between thousands, and with the typographic minus

@@ -8,15 +8,30 @@ type Census struct {
 	groupedPoint, groupedComma bool   // some of those have thousands marks
 	unsurePoint, unsureComma   []byte // the first cell like 1.234, and like 1,234
 	small, large               bool   // there are whole numbers below 1000, and from 1000 up
+	forms                      []byte // of each column
+	Mixed                      bool   // a column has both 12 and 1.234, which a fixed number of decimals would not give
+}
+
+// What a column has been seen to hold.
+const (
+	bareWhole = 1 << iota // a whole number other than 0
+	likeThousands
+)
+
+func (c *Census) see(column int, form byte) {
+	c.forms = append(c.forms, make([]byte, max(0, column+1-len(c.forms)))...)
+	c.forms[column] |= form
+	c.Mixed = c.Mixed || c.forms[column] == bareWhole|likeThousands
 }
 
 // Add counts a cell.
-func (c *Census) Add(text []byte) {
+func (c *Census) Add(column int, text []byte) {
 	hasPoint, hasComma := bytes.IndexByte(text, '.') >= 0, bytes.IndexByte(text, ',') >= 0
 	if !hasPoint && !hasComma {
 		if value, kind := Plain.Parse(text); kind == Number {
 			below := -1000 < value && value < 1000
 			c.small, c.large = c.small || below, c.large || !below
+			c.see(column, byte(bareWhole*one(value != 0)))
 		}
 		return
 	}
@@ -24,8 +39,10 @@ func (c *Census) Add(text []byte) {
 	switch {
 	case withPoint && withComma && hasComma:
 		c.unsureComma = firstOf(c.unsureComma, text)
+		c.see(column, likeThousands)
 	case withPoint && withComma:
 		c.unsurePoint = firstOf(c.unsurePoint, text)
+		c.see(column, likeThousands)
 	case withPoint:
 		c.point++
 		c.groupedPoint = c.groupedPoint || !Plain.reads(text)
@@ -60,7 +77,7 @@ func (c *Census) Style(separator byte) (style Style, doubt string) {
 		return Style{Point: ','}, "" // a writer that groups thousands would have grouped those too
 	case c.unsureComma != nil && c.unsurePoint == nil:
 		return Style{Point: ','}, string(c.unsureComma)
-	case c.unsurePoint != nil && european && c.small && !c.large:
+	case c.unsurePoint != nil && (european && c.small || separator != ',' && c.Mixed) && !c.large:
 		return Plain, string(c.unsurePoint)
 	case c.unsurePoint == nil && european:
 		return Style{Point: ','}, ""

@@ -10,6 +10,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/sonata-go/sonata/internal/input/cell"
 )
 
 const (
@@ -117,7 +119,7 @@ func (t *Text) BlankComments() {
 func blankComments(lines []byte) {
 	inComment := false
 	for i, c := range lines {
-		opens := c == '#' || c == '"' && lines[i+1] == '#' // a spreadsheet may have put it in quotes
+		opens := cell.OpensComment(lines[i:]) || c == '"' && cell.OpensComment(lines[i+1:]) // a spreadsheet may have put it in quotes
 		if inComment = opens || inComment && c != '\n'; inComment {
 			lines[i] = ' '
 		}
