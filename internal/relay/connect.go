@@ -165,6 +165,8 @@ func (h *hub) do(ctx context.Context, request func(context.Context) error) error
 			return nil
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
+		case errors.Is(err, errRunGone):
+			return err
 		case errors.Is(err, context.DeadlineExceeded):
 			timeout = min(2*timeout, lastTimeout)
 		}
@@ -194,8 +196,11 @@ func (h *hub) explain(err error) error {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if errors.Is(h.complaint, nats.ErrPermissionViolation) {
-		err = h.complaint
+	switch {
+	case errors.Is(h.complaint, nats.ErrPermissionViolation):
+		return fmt.Errorf("the hub at %s does not let this agent use all that a run needs: %w", h.address, h.complaint)
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("gave up on the hub at %s, which has not answered for %v", h.address, h.patience)
 	}
 	return fmt.Errorf("gave up on the hub at %s, which must run JetStream and have room: %w", h.address, err)
 }

@@ -138,7 +138,7 @@ func await[T any](ctx context.Context, r *Relay, c <-chan T) (v T, err error) {
 // read fills the mailbox for as long as the relay lives. A hub that stays away is for the pulse to report.
 func (r *Relay) read() {
 	for {
-		if err := r.readWhileConnected(); IsFatal(err) {
+		if err := r.readWhileConnected(); IsFatal(err) || errors.Is(err, errRunGone) {
 			r.fail(err)
 		}
 		if sleep(r.life, retryPause) != nil {
@@ -158,6 +158,10 @@ func (r *Relay) readWhileConnected() error {
 			DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: r.mailbox.resumeAt(),
 			AckPolicy: jetstream.AckNonePolicy, Replicas: 1, MemoryStorage: true, InactiveThreshold: 30 * time.Second,
 		})
+		// A cluster may say so while it elects a leader, but a lone server has read its store before it listens.
+		if errors.Is(err, jetstream.ErrStreamNotFound) && r.conn.ConnectedClusterName() == "" && r.conn.IsConnected() {
+			return r.gone()
+		}
 		return err
 	})
 	if err != nil {

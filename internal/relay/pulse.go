@@ -35,6 +35,12 @@ func (r *Relay) interval() time.Duration {
 	return max(min(longestInterval, r.Patience/8), time.Millisecond)
 }
 
+// lookPause is the time between inquiries. Each reads every pulse, so in a large run they must be rarer.
+func (r *Relay) lookPause() time.Duration {
+	const smallRun = 16
+	return r.interval() / 2 * time.Duration(max(1, r.Agents/smallRun))
+}
+
 func (r *Relay) pulseKey(epoch string, agent int) string {
 	return fmt.Sprintf("%s.%s.%d", r.Run, epoch, agent)
 }
@@ -140,7 +146,7 @@ type stall struct {
 // watch looks into any wait that lasts, and ends the relay if it is in vain.
 func (r *Relay) watch() {
 	var s stall
-	for sleep(r.life, r.interval()/2) == nil {
+	for sleep(r.life, r.lookPause()) == nil {
 		if awaited := r.awaited.Load(); awaited == nil || awaited != s.awaited {
 			s = stall{awaited: awaited, looked: time.Now(), pulses: make([]pulse, r.Agents), silent: make([]time.Duration, r.Agents)}
 		} else if err := r.inquire(&s); err != nil {
@@ -166,7 +172,7 @@ func (r *Relay) inquire(s *stall) error {
 	if err != nil {
 		return err
 	}
-	passed := min(time.Since(s.looked), 2*r.interval())
+	passed := min(time.Since(s.looked), 4*r.lookPause())
 	var quiet, lost []int
 	for i, p := range pulses {
 		if s.silent[i] += passed; p.revision != s.pulses[i].revision || all.Seats[i].Left {

@@ -26,6 +26,9 @@ const protocol = 1
 // DefaultPatience stands in for a Patience of 0.
 const DefaultPatience = 5 * time.Minute
 
+// abandoned is how long the hub keeps the messages of a run that nobody returns to.
+const abandoned = 30 * 24 * time.Hour
+
 // maxAgents keeps the roster within one NATS message.
 const maxAgents = 4096
 
@@ -125,7 +128,7 @@ func (r *Relay) Epoch() (epoch string, resumed bool) { return r.epoch, r.resumed
 // Begin starts to receive, from the step and the mark of a checkpoint or from zeros.
 // From now on only a process with this one's token can take its seat.
 func (r *Relay) Begin(step, mark uint64) (err error) {
-	r.mail, err = r.stream(r.life, jetstream.StreamConfig{Name: r.streamName(r.epoch), Subjects: []string{r.prefix(r.epoch) + ".>"}})
+	r.mail, err = r.stream(r.life, jetstream.StreamConfig{Name: r.streamName(r.epoch), Subjects: []string{r.prefix(r.epoch) + ".>"}, MaxAge: abandoned})
 	if err != nil {
 		return err
 	}

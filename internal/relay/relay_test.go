@@ -222,6 +222,42 @@ func TestAHubThatStaysAwayIsNamed(t *testing.T) {
 	wantError(t, err, "which has been out of reach for 2s")
 }
 
+func TestAHubWithoutItsStoreIsNamedAtOnce(t *testing.T) {
+	t.Parallel()
+	h, err := server.Start(server.Options{Listen: "127.0.0.1:0", Store: t.TempDir()})
+	check(t, err)
+	url := h.URL()
+	relays := rig{T: t, Options: Options{URL: url, Run: "test", Agents: 2, Patience: time.Minute}}.joinAll()
+	check(t, h.Close())
+	h, err = server.Start(server.Options{Listen: strings.TrimPrefix(url, "nats://"), Store: t.TempDir()})
+	check(t, err)
+	defer func() { check(t, h.Close()) }()
+	for i, r := range relays {
+		_, err = r.Receive(t.Context(), 1, 7, 1-i)
+		if wantError(t, err, `the hub no longer holds run "test": it has lost its store`); IsFatal(err) {
+			t.Error("the checkpoints would be deleted, though the store may come back")
+		}
+	}
+}
+
+func TestMessagesThatExpiredAreMissed(t *testing.T) {
+	g := newRig(t, 2)
+	relays := g.joinAll()
+	if age := relays[0].mail.CachedInfo().Config.MaxAge; age != abandoned {
+		t.Errorf("messages expire after %v", age)
+	}
+	check(t, relays[0].Send(t.Context(), 1, 7, []int{1}, nil))
+	check(t, relays[0].flush(t.Context()))
+	die(relays[1])
+	check(t, relays[0].mail.Purge(t.Context()))
+
+	g.Agent = 1
+	back, err := Join(t.Context(), g.Options, "token1", relays[1].epoch)
+	check(t, err)
+	defer die(back)
+	wantError(t, back.Begin(1, 0), "the hub no longer has the messages that follow this agent's checkpoint")
+}
+
 func TestAddressesKeepTheirSecrets(t *testing.T) {
 	if got, err := publicAddress("tls://me:hush@a:1, hush@b"); got != "a:1,b" || err != nil {
 		t.Errorf("got %q and %v", got, err)

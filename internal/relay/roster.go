@@ -206,7 +206,7 @@ func (r *Relay) ownRoster(ctx context.Context) (*roster, error) {
 	case err != nil:
 		return nil, err
 	case all.Epoch != r.epoch || len(all.Seats) != r.Agents:
-		return nil, fmt.Errorf("%w %q: it has lost its store, or the run was begun anew; start the run again at every site", errRunGone, r.Run)
+		return nil, r.gone()
 	case all.Seats[r.Agent].Process != r.process:
 		return nil, fmt.Errorf("%w %d of run %q", errDisplaced, r.Agent, r.Run)
 	}
@@ -217,6 +217,10 @@ var (
 	errRunGone   = errors.New("the hub no longer holds run")
 	errDisplaced = errors.New("another process has taken the place of agent")
 )
+
+func (r *Relay) gone() error {
+	return fmt.Errorf("%w %q: it has lost its store, or the run was begun anew; give the hub its store back if you can, and run the command again at every site", errRunGone, r.Run)
+}
 
 // amend applies a change, which must be safe to repeat, to the latest roster.
 func (r *Relay) amend(ctx context.Context, change func(all *roster, own *seat)) (*roster, error) {
