@@ -166,7 +166,11 @@ func TestAllResumeAfterGivingUpOnOne(t *testing.T) {
 
 func TestAnAbandonedRunIsBegunAnew(t *testing.T) {
 	r := newRun(t)
-	for _, err := range all(3, func(i int) error { return r.site(t.Context(), i, 5, 5, true) }) {
+	ctx, interruptAll := context.WithCancel(t.Context()) // the first to go may take its last message with it
+	for _, err := range all(3, func(i int) error {
+		defer interruptAll()
+		return r.site(ctx, i, 5, 5, true)
+	}) {
 		wantError(t, err, "context canceled")
 	}
 	if err := os.RemoveAll(r.Checkpoint); err != nil {

@@ -6,7 +6,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -15,7 +14,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -128,7 +126,8 @@ func TestFaultsInMidRunChangeNothing(t *testing.T) {
 	agents[1].wait().says(t, "lost the hub", "reached the hub again")
 }
 
-func TestAClusterOfServersLosesOne(t *testing.T) {
+func TestSlowAClusterOfServersLosesOne(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	s := newSites(t, splitLeukemia(t, 4), "pca", "--graph", "complete", "-k", "2", "--no-report")
 	g := newGate(t, 30e6) // of 70 MB or so
@@ -172,10 +171,74 @@ func leaderOfRun(t *testing.T, urls string) string {
 	return ""
 }
 
-func TestAnAgentThatStaysAwayIsNamed(t *testing.T) {
+func thirds(t *testing.T, data sheet) []string {
+	return []string{data.save(t, 0, 10), data.save(t, 10, 20), data.save(t, 20, 30)}
+}
+
+func TestSlowALinkThatFallsSilentIsReplaced(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	s := newSites(t, thirds(t, study(30, 400)), "pca", "-k", "3")
+	_, url := spawnHub(t, t.TempDir())
+	g := newGate(t, 500e3)
+	link := newProxy(t, g, url)
+	agents := s.spawn(t, link.url)
+	g.strike(t, link.mute)
+	for _, agent := range agents {
+		agent.exits(t, exitDone).says(t, "lost the hub", "reached the hub again")
+	}
+	s.matchOneProcess(t, "loadings.tsv")
+}
+
+func TestSlowAHubThatFallsSilentIsNamed(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	s := newSites(t, thirds(t, study(30, 400)), "pca", "-k", "3")
+	_, url := spawnHub(t, t.TempDir())
+	g := newGate(t, 500e3)
+	link := newProxy(t, g, url)
+	agents := s.spawn(t, link.url, "--wait", "8s")
+	g.strike(t, link.mute)
+	for _, agent := range agents {
+		agent.exits(t, exitFailure).says(t, "which has not answered for 8s")
+	}
+	s.hasCheckpoints(t, 3)
+}
+
+func TestSlowSparseModelsSurviveEveryProcessDying(t *testing.T) {
+	slow(t)
+	for table, command := range map[string][]string{
+		"loadings.tsv":     {"pca", "-k", "2", "--nonzeros", "50"},
+		"coefficients.tsv": {"regress", "--metadata", leukemiaSamples, "--response", "lineage", "--loss", "logistic", "--lambda", "0.05"},
+	} {
+		s, store := newSites(t, splitLeukemia(t, 4), append(command, "--graph", "complete", "--no-report")...), t.TempDir()
+		hub, url := spawnHub(t, store)
+		g := newGate(t, 2e6, 4e6, 5e6, 6e6, 7e6) // of 10 MB or more
+		link := newProxy(t, g, url)
+		agents := s.spawn(t, link.url)
+		for i := range agents {
+			g.strike(t, func() {
+				agents[i].kill()
+				agents[i] = spawn(t, "sonata", agents[i].Args[1:]...)
+			})
+		}
+		g.strike(t, func() {
+			hub.kill()
+			_, url = spawnHub(t, store)
+			link.aim(url)
+		})
+		for _, agent := range agents {
+			agent.exits(t, exitDone)
+		}
+		s.matchOneProcess(t, table)
+	}
+}
+
+func TestSlowAnAgentThatStaysAwayIsNamed(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	data := study(30, 400)
-	s := newSites(t, []string{data.save(t, 0, 10), data.save(t, 10, 20), data.save(t, 20, 30)}, "pca", "-k", "3")
+	s := newSites(t, thirds(t, data), "pca", "-k", "3")
 	_, url := spawnHub(t, t.TempDir())
 	g := newGate(t, 500e3)
 	url = newProxy(t, g, url).url
@@ -196,32 +259,4 @@ func TestAnAgentThatStaysAwayIsNamed(t *testing.T) {
 		agent.exits(t, exitDone).says(t, "resuming run")
 	}
 	s.matchOneProcess(t, "loadings.tsv")
-}
-
-// BenchmarkCluster finds ten components of leukemia with a process for each agent and one for the hub.
-func BenchmarkCluster(b *testing.B) {
-	for _, graph := range []string{"complete", "ring+random"} {
-		for _, count := range []int{2, 4, 8, 16} {
-			b.Run(fmt.Sprintf("%s/agents=%d", graph, count), func(b *testing.B) {
-				s := newSites(b, splitLeukemia(b, count), "pca", "--graph", graph, "--no-report")
-				_, url := spawnHub(b, filepath.Join(s.home, "hub"))
-				for b.Loop() {
-					for _, agent := range s.spawn(b, url) {
-						agent.exits(b, exitDone)
-					}
-				}
-				var sent, received []float64
-				for i := range count {
-					fit := readRun(b, s.out(i)).Fit
-					sent, received = append(sent, fit["bytes_sent"].(float64)/1e6), append(received, fit["bytes_received"].(float64)/1e6)
-				}
-				run := readRun(b, s.out(0))
-				b.ReportMetric(float64(run.Iterations), "iterations")
-				b.ReportMetric(float64(run.Exchanges), "exchanges")
-				b.ReportMetric(run.Fit["message_rounds"].(float64), "rounds")
-				b.ReportMetric(floats.Sum(sent)/float64(count), "MB-sent/agent")
-				b.ReportMetric(floats.Sum(received)/float64(count), "MB-received/agent")
-			})
-		}
-	}
 }

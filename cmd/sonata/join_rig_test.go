@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -47,6 +48,13 @@ func serveInCluster(name, store, routes string) {
 		s.WaitForShutdown()
 	}
 	os.Exit(1)
+}
+
+// slow leaves a test to "make test-cluster".
+func slow(t *testing.T) {
+	if os.Getenv("SONATA_TEST_SLOW") == "" {
+		t.Skip("it is slow: make test-cluster runs it")
+	}
 }
 
 // process is a real one, which does not outlive its test.
@@ -207,6 +215,7 @@ type proxy struct {
 	mu     sync.Mutex
 	target string
 	open   []net.Conn
+	muted  *atomic.Bool // of the connections now open
 }
 
 func newProxy(t *testing.T, meter io.Writer, target string) *proxy {
@@ -239,9 +248,12 @@ func (p *proxy) connect(near net.Conn, meter io.Writer) {
 		return
 	}
 	p.open = append(p.open, near, far)
+	muted := p.muted
 	pass := func(to net.Conn, from io.Reader) {
-		_, _ = io.Copy(to, from)
-		_ = to.Close()
+		_, _ = io.Copy(mutable{to, muted}, from)
+		if !muted.Load() {
+			_ = to.Close()
+		}
 	}
 	go pass(far, io.TeeReader(near, meter))
 	go pass(near, far)
@@ -254,5 +266,25 @@ func (p *proxy) aim(target string) {
 	for _, conn := range p.open {
 		_ = conn.Close()
 	}
-	p.target, p.open = strings.TrimPrefix(target, "nats://"), nil
+	p.target, p.open, p.muted = strings.TrimPrefix(target, "nats://"), nil, &atomic.Bool{}
+}
+
+// mute makes the open connections swallow everything and tell neither end, as a firewall that has forgotten them does.
+func (p *proxy) mute() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.muted.Store(true)
+	p.muted = &atomic.Bool{}
+}
+
+type mutable struct {
+	io.Writer
+	muted *atomic.Bool
+}
+
+func (m mutable) Write(b []byte) (int, error) {
+	if m.muted.Load() {
+		return len(b), nil
+	}
+	return m.Writer.Write(b)
 }

@@ -1,0 +1,2 @@
+make test-cluster
+make demo-cluster
