@@ -1,13 +1,12 @@
 package results
 
 import (
-	"encoding/binary"
+	"bufio"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -42,6 +41,16 @@ type Model struct {
 
 // storedModel is model.json. It is a type of its own so that no change to the others can alter the format.
 type storedModel struct {
+	storedHead
+	Means       packed `json:"means"`
+	Transformed packed `json:"transformed_means"`
+	Center      packed `json:"center"`
+	Scale       packed `json:"scale"`
+	Weights     packed `json:"weights"`
+	Intercept   packed `json:"intercept"`
+}
+
+type storedHead struct {
 	Format    int      `json:"format"`
 	Kind      string   `json:"kind"`
 	Converged bool     `json:"converged"`
@@ -56,45 +65,30 @@ type storedModel struct {
 	Features  []string `json:"features"`
 	Used      []int    `json:"used,omitempty"`
 	Kept      []int    `json:"kept,omitempty"`
-
-	Means       packed `json:"means"`
-	Transformed packed `json:"transformed_means,omitempty"`
-	Center      packed `json:"center,omitempty"`
-	Scale       packed `json:"scale,omitempty"`
-	Weights     packed `json:"weights"`
-	Intercept   packed `json:"intercept"`
 }
 
-// packed is little-endian float64s, which JSON holds as base64: exact, and far quicker than decimals.
-type packed []byte
-
-func pack(xs ...float64) packed {
-	p := make(packed, 8*len(xs))
-	for i, x := range xs {
-		binary.LittleEndian.PutUint64(p[8*i:], math.Float64bits(x))
-	}
-	return p
-}
-
-func (p packed) unpack() []float64 {
-	xs := slices.Grow([]float64(nil), len(p)/8)
-	for ; len(p) >= 8; p = p[8:] {
-		xs = append(xs, math.Float64frombits(binary.LittleEndian.Uint64(p)))
-	}
-	return xs
-}
-
-// File returns model.json.
+// File returns model.json. Its arrays are streamed, since an encoder would hold several copies of them.
 func (m *Model) File() File {
 	return Stream(ModelFile, func(w io.Writer) error {
 		r := m.Recipe
-		return json.NewEncoder(w).Encode(storedModel{
+		head, err := json.Marshal(storedHead{
 			Format: Format, Kind: m.Kind, Converged: m.Converged, Outputs: m.Outputs,
 			Response: m.Response, Classes: m.Classes, Samples: m.Samples, Header: m.Header,
 			Normalize: r.Normalize, Log: r.Log, Named: r.Named, Features: r.Features, Used: r.Used, Kept: r.Kept,
-			Means: pack(r.Means...), Transformed: pack(r.Transformed...),
-			Center: pack(m.Center...), Scale: pack(m.Scale...), Weights: pack(m.Weights...), Intercept: pack(m.Intercept),
 		})
+		if err != nil {
+			return err
+		}
+		out := bufio.NewWriterSize(w, 1<<16) // it keeps its first error for Flush
+		_, _ = out.Write(head[:len(head)-1]) // less the closing brace
+		writePacked(out, "means", r.Means)
+		writePacked(out, "transformed_means", r.Transformed)
+		writePacked(out, "center", m.Center)
+		writePacked(out, "scale", m.Scale)
+		writePacked(out, "weights", m.Weights)
+		writePacked(out, "intercept", []float64{m.Intercept})
+		_, _ = out.WriteString("}\n")
+		return out.Flush()
 	})
 }
 
