@@ -50,6 +50,7 @@ func (an *analysis) addFlags(cmd *cobra.Command, metadataUse string) {
 	flags.Var(number(&s.Alpha, 0, upToOne), "alpha", "the agents' step (default tuned)")
 	flags.Var(number(&s.Tau, 0, positive), "tau", "the agents' proximal weight (default tuned)")
 	an.site.addFlags(cmd)
+	cmd.SetUsageFunc(sectionedUsage)
 }
 
 // open checks the flags that both commands have, and reads the files.
@@ -125,6 +126,18 @@ func (an *analysis) solving() (done func()) {
 		bar.close()
 		an.record.Seconds.Solve = an.lap()
 	}
+}
+
+// inData names the files in an error of the solver, which sees only numbers. Across machines the cause may lie elsewhere.
+func (an *analysis) inData(err error) error {
+	if an.settings.Cluster != nil {
+		return err
+	}
+	source := an.cohort.tables[0].Source
+	if others := len(an.cohort.tables) - 1; others > 0 {
+		source += " and " + plural(others, "other file")
+	}
+	return fmt.Errorf("%s: %w", source, err)
 }
 
 // solved records how the solver fared, and returns a model that lacks only its numbers.

@@ -63,7 +63,7 @@ Exit status: 0 done; 1 bad input or failure; 2 wrong usage; 3 not converged
 	root.SetVersionTemplate("sonata {{.Version}}\n")
 
 	flags := root.PersistentFlags()
-	flags.Uint64Var(&a.seed, "seed", 0, "seed of the start, the graph and the folds")
+	flags.Var(seedValue{&a.seed}, "seed", "seed of the start, the graph and the folds")
 	flags.Var(count(&a.threads, 0, 1).atMost(4096), "threads", "threads to use (default one per core); no result depends on it")
 	choiceFlag(root, flags, &a.backend, "backend", "kernels to run on", backendNames()...)
 	flags.BoolVarP(&a.quiet, "quiet", "q", false, "print only warnings and errors")
@@ -77,6 +77,7 @@ Exit status: 0 done; 1 bad input or failure; 2 wrong usage; 3 not converged
 		a.hubCommand(),
 		a.infoCommand(),
 	)
+	addStrictHelp(root)
 	return root
 }
 
@@ -85,6 +86,9 @@ func (a *app) parsed(cmd *cobra.Command, args []string) error {
 	a.command = cmd
 	if cmd.Flags().Lookup("output") != nil && a.output == "" {
 		return usagef("name a folder for the results with -o DIR")
+	}
+	if err := refuseEmpty(cmd.Flags()); err != nil {
+		return err
 	}
 	a.record = results.Run{
 		Version:  version,

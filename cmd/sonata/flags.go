@@ -42,6 +42,19 @@ func (c countValue) Set(text string) error {
 	return nil
 }
 
+// seedValue is any 64 bits.
+type seedValue struct{ value *uint64 }
+
+func (s seedValue) Type() string   { return "int" }
+func (s seedValue) String() string { return strconv.FormatUint(*s.value, 10) }
+
+func (s seedValue) Set(text string) (err error) {
+	if *s.value, err = strconv.ParseUint(text, 10, 64); err != nil {
+		return fmt.Errorf("must be a whole number from 0 to %d", uint64(math.MaxUint64))
+	}
+	return nil
+}
+
 // span is a range of numbers, and the words for it.
 type span struct {
 	words string
@@ -109,6 +122,16 @@ func (c choiceValue) Set(text string) error {
 	}
 	*c.value = text
 	return nil
+}
+
+// refuseEmpty catches the flag whose value came from a shell variable that was not set.
+func refuseEmpty(flags *pflag.FlagSet) (err error) {
+	flags.Visit(func(flag *pflag.Flag) {
+		if flag.Value.String() == "" {
+			err = usagef("--%s is empty; give it a value, or leave it out", flag.Name)
+		}
+	})
+	return err
 }
 
 func orList(words []string) string {

@@ -9,7 +9,9 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -27,15 +29,23 @@ func TestInterrupt(t *testing.T) {
 	file := study(40, 300).file(t)
 	dir, _ := succeed(t, "pca", file)
 	before := folder(t, dir)
-	for name, args := range map[string][]string{
-		"while solving":              {"--agents", "4", "--tol", "0", "--max-iter", "2000000000"},
-		"while waiting for its pipe": {"-"},
+	endless := []string{"--agents", "4", "--tol", "0", "--max-iter", "2000000000"}
+	for name, c := range map[string]struct {
+		signal os.Signal
+		args   []string
+	}{
+		"while solving":              {os.Interrupt, endless},
+		"while waiting for its pipe": {os.Interrupt, []string{"-"}},
+		"when its terminal closes":   {syscall.SIGHUP, endless},
 	} {
+		if c.signal == syscall.SIGHUP && signal.Ignored(c.signal) {
+			continue // the tests run under nohup
+		}
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
 		var stderr strings.Builder
 		process := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestInterrupt$")
-		process.Env = append(os.Environ(), variable+"="+strings.Join(append([]string{"sonata", "pca", file, "-o", dir}, args...), "\n"))
+		process.Env = append(os.Environ(), variable+"="+strings.Join(append([]string{"sonata", "pca", file, "-o", dir}, c.args...), "\n"))
 		process.Stderr = &stderr
 		_, err := process.StdinPipe()
 		must(t, err)
@@ -46,7 +56,7 @@ func TestInterrupt(t *testing.T) {
 		_, err = bufio.NewReader(stdout).ReadString('\n') // the first file has been read
 		must(t, err)
 		time.Sleep(100 * time.Millisecond)
-		must(t, process.Process.Signal(os.Interrupt))
+		must(t, process.Process.Signal(c.signal))
 		_, _ = io.Copy(io.Discard, stdout)
 		_ = process.Wait()
 		if status := process.ProcessState.ExitCode(); status != exitInterrupted || strings.Count(stderr.String(), "interrupted") != 1 {

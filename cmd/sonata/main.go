@@ -38,7 +38,11 @@ const patience = time.Second
 
 func main() {
 	signal.Ignore(syscall.SIGPIPE) // a closed standard output must not cost the results
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	interrupts := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // nohup ignores it, and listening would undo that
+		interrupts = append(interrupts, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), interrupts...)
 	defer stop()
 
 	a := &app{stdout: os.Stdout, stderr: os.Stderr}

@@ -2,8 +2,11 @@ package main
 
 import (
 	"context"
+	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/spf13/pflag"
 )
 
 // outcome is what a command printed and returned.
@@ -54,4 +57,24 @@ func TestWrongUsageOfTheRoot(t *testing.T) {
 	expect(t, exitUsage, "info", "extra").says(t, "no arguments", "sonata info --help")
 	expect(t, exitUsage, "info", "--backend", "sse").says(t, "--backend", "avx2")
 	expect(t, exitUsage, "info", "--threads", "0").says(t, "--threads", "at least 1")
+	expect(t, exitUsage, "info", "--seed", "-1").says(t, "--seed", "whole number from 0")
+	expect(t, exitUsage, "help", "inf").says(t, "unknown command", "info")
+	expect(t, exitUsage, "completion", "tcsh").says(t, "bash, zsh")
+	expect(t, exitUsage, "pca", "absent", "--metadata", "", "-o", "out").says(t, "--metadata is empty")
+}
+
+func TestHelpListsEveryFlagOnce(t *testing.T) {
+	for _, cmd := range (&app{}).rootCommand().Commands() {
+		help := expect(t, exitDone, cmd.Name(), "--help").stdout
+		if cmd.Name() != "help" && !strings.Contains(help, "Examples:") {
+			t.Errorf("the help of %s has no examples", cmd.Name())
+		}
+		cmd.InheritedFlags() // adds them to Flags
+		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			if n := len(regexp.MustCompile(`(?m)^  (-\w,|   ) --`+flag.Name+` `).FindAllString(help, -1)); n != 1 && !flag.Hidden {
+				t.Errorf("the help of %s lists --%s %d times", cmd.Name(), flag.Name, n)
+			}
+		})
+	}
+	expect(t, exitDone, "help", "regress").says(t, "Preprocessing:\n      --missing")
 }

@@ -84,9 +84,10 @@ func (c *pcaCommand) run(ctx context.Context, paths []string) error {
 	fit, err := onDevice(&c.analysis, data, func() (*sonata.PCAResult, error) { return sonata.PCA(ctx, data, model, &c.settings) })
 	done()
 	if rank, ok := errors.AsType[*sonata.RankError](err); ok && rank.Rank > 0 {
-		return fmt.Errorf("-k %d is more than the rank of the data; the largest is -k %d", c.components, rank.Rank)
-	} else if err != nil {
-		return err
+		err = fmt.Errorf("-k %d is more than the rank of the data; the largest is -k %d", c.components, rank.Rank)
+	}
+	if err != nil {
+		return c.inData(err)
 	}
 
 	k := len(fit.Variances)
@@ -97,7 +98,7 @@ func (c *pcaCommand) run(ctx context.Context, paths []string) error {
 	}
 	stored := c.solved(fit.Run, fit.Samples, fit.Constant)
 	stored.Kind, stored.Outputs, stored.Center, stored.Scale = results.PCA, k, fit.Center, fit.Scale
-	stored.Weights = mat.DenseCopyOf(fit.Loadings).RawMatrix().Data
+	stored.Weights = rowByRow(fit.Loadings)
 	c.record.Fit["components"], c.record.Fit["block"], c.record.Fit["total_variance"] = k, fit.Block, fit.TotalVariance
 
 	files := []results.File{
@@ -107,6 +108,14 @@ func (c *pcaCommand) run(ctx context.Context, paths []string) error {
 		stored.File(),
 	}
 	return c.finish(ctx, fit.Run, files, func() (*report.Page, error) { return c.page(fit), nil }, func() { c.summarize(fit) })
+}
+
+// rowByRow returns a matrix's values, and copies them only if its rows lie apart.
+func rowByRow(m *mat.Dense) []float64 {
+	if raw := m.RawMatrix(); raw.Stride == raw.Cols {
+		return raw.Data[:raw.Rows*raw.Cols]
+	}
+	return mat.DenseCopyOf(m).RawMatrix().Data
 }
 
 func (c *pcaCommand) page(fit *sonata.PCAResult) *report.Page {

@@ -123,9 +123,10 @@ func TestBadInput(t *testing.T) {
 		{[]string{with("8", "NA"), "--missing", "error"}, []string{"bad.csv", `sample "y", feature "b"`}},
 		{[]string{with("8", "-8"), "--log"}, []string{"bad.csv", "--log", "-8"}},
 		{[]string{save(t, "bad.csv", "sample,a,b\nx,1,2\n")}, []string{"one sample"}},
-		{[]string{save(t, "bad.csv", "sample,a,b\nx,1,2\ny,1,2\n")}, []string{"no variance"}},
+		{[]string{save(t, "bad.csv", "sample,a,b\nx,1,2\ny,1,2\n")}, []string{"bad.csv", "no variance"}},
 		{[]string{file, "--agents", "5"}, []string{"5 agents", "--agents 4"}},
-		{[]string{file, "-k", "4"}, []string{"the largest is -k 3"}},
+		{[]string{file, "-k", "4"}, []string{"good.csv", "the largest is -k 3"}},
+		{[]string{with("8", "8e200"), file}, []string{"bad.csv and 1 other file", "too large"}},
 		{[]string{file, with("a,b,c", "d,e,f")}, []string{"no feature in common"}},
 		{[]string{file, "--metadata", save(t, "meta.csv", "sample,group\np,1\nq,2\n")}, []string{"meta.csv", "names"}},
 		{[]string{save(t, "bare.csv", "1,2\n3,5\n4,4\n"), "--metadata", save(t, "meta.csv", "sample,group\n0,a\n1,b\n2,b\n")}, []string{"never by position"}},
@@ -178,10 +179,10 @@ func TestTheRunSaysWhatItChose(t *testing.T) {
 	}
 
 	_, got = succeed(t, "pca", file, data.save(t, 0, 3, 0, 1, 2, 3, 4, 5, 6), "--graph", save(t, "edges.txt", "0 1 0\n1 0 1\n"), "--quiet")
-	if got.stdout != "" || strings.Count(got.stderr, "\n") != 1 {
-		t.Errorf("--quiet printed %q and %q, want one warning", got.stdout, got.stderr)
+	if got.stdout != "" || strings.Count(got.stderr, "\n") != 2 {
+		t.Errorf("--quiet printed %q and %q, want two warnings", got.stdout, got.stderr)
 	}
-	got.says(t, `are not in every file and are left out: "g7"`)
+	got.says(t, `are not in every file and are left out: "g7"`, `an earlier file also has 3 sample names ("s0", "s1", "s2")`)
 }
 
 func TestARunThatDoesNotConvergeIsWrittenAndMarked(t *testing.T) {

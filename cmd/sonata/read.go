@@ -100,7 +100,11 @@ func (a *app) load(ctx context.Context, paths []string, s source) (*cohort, erro
 			return nil, fmt.Errorf("%s has no sample names, and --metadata is matched by name, never by position; name the samples, or leave it out", nameOf(path))
 		}
 		c.add(nameOf(path), d)
+		if first := c.files[0]; first.NamedFeatures {
+			s.FeatureNames = first.Features // each site may have saved its table another way round
+		}
 	}
+	a.warnOfSharedSamples(c)
 	if metadata == nil {
 		return c, nil
 	}
@@ -117,6 +121,27 @@ func (a *app) load(ctx context.Context, paths []string, s source) (*cohort, erro
 		a.notef("%s has %s for no sample here: %s", nameOf(s.metadata), plural(len(match.Unused), "row"), prepare.Examples(match.Unused))
 	}
 	return c, nil
+}
+
+// warnOfSharedSamples notices files that overlap, and sites that gave their samples the same names.
+func (a *app) warnOfSharedSamples(c *cohort) {
+	if len(c.files) == 1 {
+		return
+	}
+	home := map[string]int{}
+	for i, table := range c.tables {
+		var shared []string
+		for _, name := range table.Samples {
+			if earlier, seen := home[name]; !seen {
+				home[name] = i
+			} else if earlier != i && c.files[i].NamedSamples && c.files[earlier].NamedSamples {
+				shared = append(shared, name)
+			}
+		}
+		if shared != nil {
+			a.warnf("%s: an earlier file also has %s (%s); each counts as a sample of its own", table.Source, plural(len(shared), "sample name"), prepare.Examples(shared))
+		}
+	}
 }
 
 func (c *cohort) add(name string, d *input.Dataset) {

@@ -52,7 +52,7 @@ func settingsOf(cmd *cobra.Command) map[string]any {
 		}
 		key := strings.ReplaceAll(flag.Name, "-", "_")
 		settings[key] = value
-		if slices.Contains([]string{"bool", "int", "uint64", "float", "float64"}, kind) && json.Valid([]byte(value)) {
+		if slices.Contains([]string{"bool", "int", "float", "float64"}, kind) && json.Valid([]byte(value)) {
 			settings[key] = json.RawMessage(value)
 		}
 	})

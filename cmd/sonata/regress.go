@@ -84,7 +84,7 @@ func (c *regressCommand) run(ctx context.Context, paths []string) error {
 	})
 	done()
 	if err != nil {
-		return err
+		return c.inData(err)
 	}
 
 	stored := c.solved(fit.Run, fit.Samples, fit.Constant)

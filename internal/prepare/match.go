@@ -45,6 +45,7 @@ func Match(tables []*Table, log Log) error {
 }
 
 func matchByPosition(tables []*Table, log Log) error {
+	countFromZero(tables, log)
 	widest := slices.MaxFunc(tables, func(a, b *Table) int { return len(a.Features) - len(b.Features) })
 	for _, t := range tables {
 		t.widen(len(widest.Features))
@@ -72,6 +73,38 @@ func matchByPosition(tables []*Table, log Log) error {
 	return nil
 }
 
+// countFromZero lines open-ended tables up by their indices. One whose indices
+// count from 0 is read as counting from 1 if its feature 0 holds only zeros.
+func countFromZero(tables []*Table, log Log) {
+	witness := slices.IndexFunc(tables, func(t *Table) bool { return t.OpenEnded && t.firstNumber() == 0 })
+	for _, t := range tables {
+		if witness < 0 || !t.OpenEnded || t.firstNumber() == 0 {
+			continue
+		}
+		if m, ok := t.Matrix.(*matrix.Sparse); ok && !m.ColMajor {
+			shifted := *m
+			shifted.Cols, shifted.Index = m.Cols+1, make([]int32, len(m.Index))
+			for e, j := range m.Index {
+				shifted.Index[e] = j + 1
+			}
+			t.Matrix = &shifted
+		} else if t.Matrix != nil {
+			continue
+		}
+		t.Features = append([]string{"0"}, t.Features...)
+		log.Warn("%s has no index 0, but %s has, so its indices are taken to count from 0 too; if they count from 1, save all files the same way",
+			t.Source, tables[witness].Source)
+	}
+}
+
+// firstNumber returns what a table's numbered features count from.
+func (t *Table) firstNumber() int {
+	if len(t.Features) > 0 && t.Features[0] == "0" {
+		return 0
+	}
+	return 1
+}
+
 // widen gives an open-ended table the trailing features in which it has only zeros.
 func (t *Table) widen(width int) {
 	if !t.OpenEnded || width <= len(t.Features) {
@@ -85,7 +118,7 @@ func (t *Table) widen(width int) {
 		return
 	}
 	for t.Features = slices.Clip(t.Features); len(t.Features) < width; {
-		t.Features = append(t.Features, strconv.Itoa(len(t.Features)+1))
+		t.Features = append(t.Features, strconv.Itoa(t.firstNumber()+len(t.Features)))
 	}
 }
 
