@@ -84,6 +84,7 @@ func TestBrowserShowsLeukemiaByLineage(t *testing.T) {
 		same("B and T separate", dots().filter(dot => dot.getAttribute("fill") !== neighbour(dot).getAttribute("fill")).length <= 4, true);
 		same("scree", [all(".share").length, texts("#scree text").includes("14.6%")], [3, true]);
 		same("bars and curves", [all(".weight").length, all("#trace .curve").length], [20, 2]);
+		same("a scale for the bars", texts("#weights .mark"), ["−0.04", "−0.02", "0", "0.02", "0.04"]);
 
 		select("samples", "y", "PC3");
 		type("01005");
@@ -98,6 +99,12 @@ func TestBrowserShowsLeukemiaByLineage(t *testing.T) {
 		point("pointerdown", one("#samples svg"), 0.2, 0.2);
 		point("pointerup", one("#samples svg"), 0.5, 0.6);
 		same("zoomed", dots().length > 0 && dots().length < 100, true);
+		for (let i = 0; i < 12; i++) {
+			point("pointerdown", one("#samples svg"), 0.2, 0.2);
+			point("pointerup", one("#samples svg"), 0.4, 0.6);
+		}
+		const marks = all("#samples .mark").map(mark => mark.getBBox());
+		same("long numbers stay apart", marks.length > 1 && marks.slice(1).every((box, i) => box.x >= marks[i].x + marks[i].width), true);
 		point("dblclick", one("#samples svg"));
 		same("zoomed out", dots().length, 128);
 
@@ -108,8 +115,8 @@ func TestBrowserShowsLeukemiaByLineage(t *testing.T) {
 
 func TestBrowserKeepsNamesAsTextInARegression(t *testing.T) {
 	const name = `</script><img src=x onerror="faults.push('ran')"><!--&amp;`
-	features := []string{name, "bell\a", "unused"}
-	fit := &sonata.RegressionResult{Lambda: 0.1, Coefficients: []float64{2, -1, 0}, Path: []sonata.PathPoint{
+	features := []string{name, "bell\a", "WWW_MMM_WWW_MMM_WWW_MMM"}
+	fit := &sonata.RegressionResult{Lambda: 0.1, Coefficients: []float64{2, -1, 0.5}, Path: []sonata.PathPoint{
 		{Lambda: 1, Error: 3, StandardError: 0.5},
 		{Lambda: 0.1, Error: 1, StandardError: 0.2, Features: []int{0, 1}, Coefficients: []float64{2, -1}},
 		{Lambda: 0.01, Error: math.NaN(), Features: []int{0, 1, 2}, Coefficients: []float64{3, -2, 1}},
@@ -119,15 +126,19 @@ func TestBrowserKeepsNamesAsTextInARegression(t *testing.T) {
 		Run:     &results.Run{Command: name, Notes: []string{name}, Warnings: []string{name}, Inputs: []results.Input{{Path: name, Summary: name}}},
 		Samples: NewSamples("Fit", []string{name, "b", "c"}, []string{name}, mat.NewVecDense(3, []float64{1e200, math.NaN(), -1e200})),
 		Weights: NewCoefficients(features, fit.Coefficients), Path: NewPath(features, fit, "squared"),
+		Trace: NewTrace(sonata.Run{Agents: 2, Trace: []sonata.Measurement{{Exchanges: 2, Stationarity: 1}, {Exchanges: 4}}}, 1e-7),
 	}
 	page.Samples.Colour(name, []string{name, "", "__proto__"})
+	page.Samples.Colour("wide", []string{features[2], "", ""})
 	browse(t, page, `
 		const name = data.samples.names[0];
 		same("name", [name.length, one("#command").textContent, all("img").length], [`+fmt.Sprint(len(name))+`, name, 0]);
 		same("marked", one(".failed").textContent.startsWith("Not converged"), true);
 		same("points", all(".points circle").length, 2);
 		type("script");
-		same("hover", point("pointermove", one(".found").previousSibling), [name, "sample: 1", name + ": 1e200", name + ": " + name]);
+		same("hover", point("pointermove", one(".found").previousSibling), [name, "sample: 1", name + ": 1e200", name + ": " + name, "wide: `+features[2]+`"]);
+		select("samples", "colour", "wide");
+		same("a residual of 0 is drawn", one("#trace .curve").getBBox().height > 100, true);
 		same("weights", point("pointermove", one(".weight")), [name, "coefficient: 2"]);
 		same("path", [all(".course").length, point("pointermove", one("#validation svg"))], [3, ["λ = 0.1", "loss: 1 ± 0.2", "features: 2"]]);
 		for (const panel of ["validation", "path", "weights"]) same("saved", await saved(panel, "PNG"), [panel + ".png", true]);`)

@@ -10,6 +10,7 @@ const PALETTE = [
   "#173f73", "#f2ae72", "#0e5f49", "#8c1d33", "#bfa8e8", "#6b6410", "#8fd3e0", "#f0b3cf", "#3d3d3d", "#b5d56a",
 ];
 const NAVY = "#2c4a7c", MIST = "#8fb0dc"; // for what is not a group of samples
+const FONT = "Helvetica, Arial, sans-serif";
 const HALO = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
 
 function fill(node, parent, attributes, text) {
@@ -27,6 +28,13 @@ const shape = (parent, tag, attributes = {}, text) =>
 function shorten(name, most) {
   const letters = [...name];
   return letters.length > most ? [...letters.slice(0, most - 6), "…", ...letters.slice(-5)].join("") : name;
+}
+
+// widest measures the longest of some labels, since capitals take far more room than other letters.
+function widest(labels, weight = 400) {
+  const pen = html(null, "canvas").getContext("2d");
+  pen.font = `${weight} 12px ${FONT}`;
+  return Math.ceil(Math.max(0, ...labels.map(label => pen.measureText(label).width)));
 }
 
 function figure(x, digits = 4) {
@@ -56,6 +64,7 @@ function ticks([low, high], count, finest = 0) {
   const rough = Math.max(Math.abs(high - low) / count, finest), power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find(m => m * power >= rough * 0.999);
   const first = Math.ceil(Math.min(low, high) / step), last = Math.floor(Math.max(low, high) / step);
+  if (last - first < 2 && rough > finest && count < 20) return ticks([low, high], 1.5 * count, finest); // two marks make a poor scale
   return Array.from({ length: Math.max(0, last - first + 1) }, (_, i) => (first + i) * step);
 }
 
@@ -67,7 +76,8 @@ function logAxis(label, range) {
   let marks;
   if (high - low < 1) marks = ticks([10 ** low, 10 ** high], 6).map(log10);
   else if (high - low < 3) marks = ticks([low - 1, high], 4, 1).flatMap(power => [1, 2, 5].map(m => power + log10(m))).filter(v => v >= low && v <= high);
-  return { label, range, marks, finest: 1, format: x => figure(10 ** x) };
+  const powers = !marks && (low < -4 || high >= 6); // one notation along the whole axis
+  return { label, range, marks, finest: 1, format: x => (powers && x ? `1e${figure(x)}` : figure(10 ** x)) };
 }
 
 // chart draws the axes into a panel. An axis is {label, range, format, finest, marks}.
@@ -75,7 +85,7 @@ function chart(panel, { width = 580, height = 300, left = 62, right = 14, top = 
   const bottom = height - 42, edge = width - right;
   const svg = shape(null, "svg", {
     viewBox: `0 0 ${width} ${height}`, width, height, role: "img", "aria-label": `${y.label ?? "features"} against ${x.label}`,
-    "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, fill: SOFT,
+    "font-family": FONT, "font-size": 12, fill: SOFT,
   });
   panel.plot.replaceChildren(svg);
   shape(svg, "rect", { width, height, fill: "#fff" });
@@ -85,9 +95,13 @@ function chart(panel, { width = 580, height = 300, left = 62, right = 14, top = 
   const X = scale(x.range, left, edge), Y = scale(y.range, bottom, top);
   const label = (axis, v) => (axis.format ? axis.format(v) : figure(v, 12));
 
+  let labelled = { at: -Infinity, reach: 0 };
   for (const v of x.marks ?? ticks(x.range, Math.min(12, Math.max(5, (edge - left) / 55)), x.finest)) {
     shape(svg, "line", { x1: X(v), x2: X(v), y1: top, y2: bottom, stroke: GRID });
-    shape(svg, "text", { x: X(v), y: bottom + 17, "text-anchor": "middle" }, label(x, v));
+    const text = label(x, v), reach = 3.5 * text.length;
+    if (Math.abs(X(v) - labelled.at) < reach + labelled.reach) continue; // it would run into the last
+    shape(svg, "text", { class: "mark", x: X(v), y: bottom + 17, "text-anchor": "middle" }, text);
+    labelled = { at: X(v), reach };
   }
   for (const v of y.marks ?? ticks(y.range, (bottom - top) / 36, y.finest)) {
     shape(svg, "line", { x1: left, x2: edge, y1: Y(v), y2: Y(v), stroke: GRID });

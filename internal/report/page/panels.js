@@ -1,6 +1,7 @@
 // The other plots, and the order of them all.
 
 const DASHED = { "stroke-width": 1, "stroke-dasharray": "4 4" };
+const HALF = 580, WHOLE = innerWidth < 800 ? HALF : 1200; // widths of a plot that shares a row, and that has one
 
 function showWeights({ title, quantity, bars, rankings }) {
   const panel = addPanel("weights", title);
@@ -17,16 +18,16 @@ function showWeights({ title, quantity, bars, rankings }) {
 
   function draw() {
     const { name, nonzeros, features, values: all } = rankings[menu.selectedIndex], values = all.slice(0, bars);
-    const longest = Math.max(4, ...features.slice(0, bars).map(feature => shorten(feature, 20).length));
+    const labels = features.slice(0, bars).map(feature => shorten(feature, 20));
     const plot = chart(panel, {
-      width: 390, height: 52 + 22.4 * Math.max(values.length, 4), left: 16 + 7 * longest,
+      width: 390, height: 52 + 22.4 * Math.max(values.length, 4), left: 16 + Math.max(28, widest(labels)),
       x: { label: name ? `${quantity} on ${name}` : quantity, range: extent([0, ...values]) },
       y: { range: [Math.max(values.length, 4) - 0.3, -0.7], marks: [] },
     });
     const { svg, X, Y } = plot;
     values.forEach((value, j) => {
       shape(svg, "rect", { class: "weight", x: X(Math.min(0, value)), y: Y(j) - 7, width: Math.abs(X(value) - X(0)), height: 14, rx: 2, fill: value > 0 ? NAVY : MIST });
-      shape(svg, "text", { x: plot.left - 7, y: Y(j) + 4, "text-anchor": "end", fill: INK }, shorten(features[j], 20));
+      shape(svg, "text", { x: plot.left - 7, y: Y(j) + 4, "text-anchor": "end", fill: INK }, labels[j]);
     });
     plot.hover(at => {
       const j = Math.round(Y.invert(at.y));
@@ -41,7 +42,7 @@ function showScree({ variances, ratios, cumulative }) {
   const panel = addPanel("scree", "Variance explained", "Each component's share of the total variance, and the running sum.");
   const places = ratios.map((_, c) => c + 1);
   const plot = chart(panel, {
-    width: data.trace ? 580 : 1200,
+    width: data.trace ? HALF : WHOLE,
     x: { label: "component", range: [0.4, places.length + 0.6], finest: 1 },
     y: { label: "share of variance", range: [0, extent([0, ...cumulative], 0.08)[1]], format: v => figure(100 * v) + "%" },
   });
@@ -78,13 +79,13 @@ function showPath({ loss, chosen, lambdas, errors, spreads, nonzeros, courses })
     return [`λ = ${figure(lambdas[i])}`, `loss: ${figure(errors[i])} ± ${figure(spreads[i], 2)}`, `features: ${nonzeros[i]}`];
   });
 
-  const named = 10;
+  const labels = courses.slice(0, 10).map(course => shorten(course.feature, 14)), named = labels.length;
   const path = start(
     addPanel("path", "Coefficient path", `The ${courses.length} features with the largest coefficients, as the penalty relaxes.`),
-    { label: "coefficient", range: extent([0, ...courses.flatMap(course => course.values)]) }, 130);
-  for (const [c, { feature, values }] of [...courses.entries()].reverse()) {
+    { label: "coefficient", range: extent([0, ...courses.flatMap(course => course.values)]) }, 38 + widest(labels));
+  for (const [c, { values }] of [...courses.entries()].reverse()) {
     path.line(logs, values, c < named ? PALETTE[c] : FAINT, { class: "course", "stroke-width": c < named ? 1.8 : 1 });
-    if (c < named) path.key(c, PALETTE[c], shorten(feature, 14));
+    if (c < named) path.key(c, PALETTE[c], labels[c]);
   }
   path.hover(at => {
     const i = step(path, at), course = courses[nearest(courses.length, c => Math.abs(path.Y(courses[c].values[i]) - at.y), 12)];
@@ -95,10 +96,13 @@ function showPath({ loss, chosen, lambdas, errors, spreads, nonzeros, courses })
 function showTrace({ tolerance, iterations, exchanges, stationarity, disagreement }) {
   const panel = addPanel("trace", "Convergence", "The tolerance bounds stationarity. Disagreement is how far the agents stray from their mean." +
     (data.path ? " The fits that only rank λ stop sooner than the last." : ""));
-  const series = Object.entries({ stationarity, disagreement }).map(([name, values]) => [name, values.map(log10)]);
+  // A logarithmic axis has no 0, and a curve that vanished there would seem never to have converged.
+  const sizes = [...stationarity, ...disagreement], floor = sizes.reduce((least, x) => (x > 0 ? Math.min(least, x) : least), Math.min(1e-16, tolerance > 0 ? tolerance : 1));
+  if (sizes.includes(0)) panel.caption.append(` An exact 0 is drawn at ${figure(floor, 1)}.`);
+  const series = Object.entries({ stationarity, disagreement }).map(([name, values]) => [name, values.map(x => log10(x === 0 ? floor : x))]);
   const x = { label: "exchanges per agent", range: extent([0, ...exchanges], 0.03), finest: 1 };
   const plot = chart(panel, {
-    width: data.scree ? 580 : 1200, right: 118, x,
+    width: data.scree ? HALF : WHOLE, right: 118, x,
     y: logAxis("size", extent([log10(tolerance), ...series.flatMap(([, logs]) => logs)])),
   });
   series.forEach(([name, logs], s) => {
@@ -107,7 +111,7 @@ function showTrace({ tolerance, iterations, exchanges, stationarity, disagreemen
   });
   if (tolerance > 0) {
     plot.line(x.range, [log10(tolerance), log10(tolerance)], INK, DASHED);
-    shape(plot.svg, "text", { x: plot.left + 6, y: plot.Y(log10(tolerance)) - 5, "font-size": 11 }, "tolerance");
+    shape(plot.svg, "text", { x: plot.left + 6, y: plot.Y(log10(tolerance)) - 5, "font-size": 11, ...HALO }, "tolerance");
   }
   plot.hover(at => {
     const i = nearest(exchanges.length, i => Math.abs(plot.X(exchanges[i]) - at.x));

@@ -45,6 +45,16 @@ function colouring({ levels, codes }) {
   return { groups, members, range };
 }
 
+function keyTexts({ name, count }) {
+  const tally = count.toLocaleString("en");
+  return [shorten(name, KEY_LETTERS - tally.length), tally];
+}
+
+function legendWidth(title, { groups }) {
+  const entries = groups.filter(group => group.name && group.count).map(group => keyTexts(group).join("  "));
+  return Math.max(92, 22 + widest([shorten(title, KEY_LETTERS)], 700), 38 + widest(entries));
+}
+
 function drawLegend(plot, title, { groups, range }, redraw) {
   shape(plot.key(0, null, shorten(title, KEY_LETTERS)), "title", {}, title);
   let row = 1;
@@ -55,8 +65,7 @@ function drawLegend(plot, title, { groups, range }, redraw) {
     row = 9;
   }
   for (const group of groups.filter(group => group.name && group.count)) {
-    const count = group.count.toLocaleString("en");
-    const entry = plot.key(row++, group.colour, shorten(group.name, KEY_LETTERS - count.length));
+    const [name, count] = keyTexts(group), entry = plot.key(row++, group.colour, name);
     shape(entry.lastChild, "tspan", { dx: 6, fill: SOFT, "font-size": 11 }, count);
     shape(entry, "title", {}, group.name);
     fill(entry, null, { opacity: group.hidden ? 0.3 : 1, cursor: "pointer" }).onclick = () => {
@@ -139,9 +148,8 @@ function showSamples({ title, names, axes: stored, columns }) {
 
   function draw() {
     const x = axes[xMenu.selectedIndex], y = axes[yMenu.selectedIndex], column = columns[colourMenu.selectedIndex - 1];
-    const letters = colours.groups.map(({ name, count }) => (name && count ? name.length + 3 + Math.log10(count) : 8));
     const plot = chart(panel, {
-      width: 770, height: 500, right: column ? 30 + 7 * Math.min(KEY_LETTERS, Math.max(column.name.length, ...letters)) : 14,
+      width: 770, height: 500, right: column ? legendWidth(column.name, colours) : 14,
       x: { ...x, range: view?.[0] ?? extent(x.values) }, y: { ...y, range: view?.[1] ?? extent(y.values) },
     });
     const points = [];

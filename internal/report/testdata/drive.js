@@ -48,6 +48,10 @@ function drive(steps) {
   addEventListener("load", async () => {
     await steps().catch(fault => faults.push(String(fault.stack ?? fault)));
     same("undefined coordinates", all("svg *").filter(node => [...node.attributes].some(a => a.name !== "href" && /NaN|Infinity/.test(a.value))).length, 0);
+    same("labels cut off", all("svg text").filter(text => {
+      const box = text.getBoundingClientRect(), frame = text.closest("svg").getBoundingClientRect();
+      return !text.matches(".found") && (box.left < frame.left - 1 || box.right > frame.right + 1);
+    }).map(text => text.textContent), []);
     document.documentElement.textContent = "FAULTS " + encodeURIComponent(faults.join("\n")) + " END";
   });
 }
