@@ -119,6 +119,7 @@ func (an *analysis) join(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	an.adviseSite()
 	ctx, s.suspend = context.WithCancel(ctx)
 	if s.agent, err = remote.Join(ctx, s.options); err != nil {
 		return err
@@ -136,6 +137,20 @@ func (an *analysis) join(ctx context.Context) (err error) {
 	}
 	s.link, err = s.agent.Open(ctx, net, terms)
 	return err
+}
+
+// adviseSite says, before anything is sent, what costs more across machines than in one process.
+func (an *analysis) adviseSite() {
+	const fewSites, fewSamples = 8, 2
+	if agents := an.site.options.Agents; !an.given("graph") && agents > 2 && agents <= fewSites {
+		an.notef("with so few sites, --graph complete at all of them takes fewer rounds of messages")
+	}
+	if an.record.Kind == "regress" && !an.given("lambda") {
+		an.notef("cross-validation can take a hundred times the rounds of messages that one --lambda does")
+	}
+	if samples := len(an.cohort.samples); samples <= fewSamples {
+		an.warnf("this site has only %s, so the sums that it sends give the data away", plural(samples, "sample"))
+	}
 }
 
 // recordTraffic adds what the run cost this site to run.json and the summary.

@@ -69,6 +69,17 @@ func TestSitesRegressAsOneProcessDoes(t *testing.T) {
 	}
 }
 
+func TestSitesAreAdvised(t *testing.T) {
+	s, url := newSites(t, threeSites(t), "regress", "--response", "g0", "--cv", "2", "--max-iter", "1"), startHub(t)
+	got := s.invoke(t, url, exitNotConverged)
+	got[1].says(t, "--graph complete at all of them", "cross-validation can take", "warning: this site has only 1 sample")
+
+	s.command = []string{"regress", "--response", "g0", "--lambda", "1", "--graph", "complete"}
+	if said := s.invoke(t, url, exitDone)[0].stderr; strings.Contains(said, "rounds of messages") || strings.Contains(said, "warning") {
+		t.Errorf("needless advice: %s", said)
+	}
+}
+
 func TestSitesThatDifferAreNamed(t *testing.T) {
 	s, url := newSites(t, threeSites(t), "pca"), startHub(t)
 	for words, flags := range map[string][]string{
