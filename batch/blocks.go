@@ -10,10 +10,11 @@ import (
 // its gradient is known, and z before it can be orthonormalised.
 type blocks struct {
 	*stack
-	step  *seam.BlockStep // without a Rotation during Start
-	shift float64
+	step    *seam.BlockStep
+	turning bool // the step's Rotation is not the identity
+	shift   float64
 
-	onX, onY      []float64     // by agent: what x and y are multiplied by to give Keep·x·R + z·T
+	kept          kernel.Matrix // Keep·R
 	turned        kernel.Matrix // scores in the basis before the rotation
 	partialScores kernel.Matrix // by span
 	partialGrams  kernel.Matrix // by span
@@ -28,8 +29,7 @@ func newBlocks(s *stack) *blocks {
 	p := s.width
 	b := &blocks{
 		stack:        s,
-		onX:          kernel.NewMatrix(s.Local, p*p).Data,
-		onY:          kernel.NewMatrix(s.Local, p*p).Data,
+		kept:         kernel.NewMatrix(p, p),
 		turned:       kernel.NewMatrix(s.data.scores.Rows, p),
 		partialGrams: newRows(s.spans, s.Local*p*p),
 		grams:        make([]float64, s.Local*p*p),
@@ -46,23 +46,17 @@ func newBlocks(s *stack) *blocks {
 }
 
 func (b *blocks) Start(x kernel.Matrix, mix *mixing.Plan, shift float64) (*seam.BlockReport, error) {
-	b.step, b.shift = &seam.BlockStep{Mix: mix}, shift
-	b.restart(kernel.Shape(x.Data, 1, b.x.Cols))
-	if b.data.fused() {
-		b.sweep(b.score)
-	}
+	b.step, b.turning, b.shift = &seam.BlockStep{Mix: mix}, false, shift
+	b.restart(kernel.Shape(x.Data, 1, b.x.Cols), b.score)
 	b.collectScores()
 	b.data.takeSlopes(b.own(mix.Before))
 	return b.finish()
 }
 
 func (b *blocks) Step(step *seam.BlockStep) (*seam.BlockReport, error) {
-	b.step = step
-	for i, transform := range step.Transforms {
-		for j := range b.width {
-			b.crew.Axpby(b.square(b.onX, i).Row(j), b.shift, transform.Row(j), step.Keep, step.Rotation.Row(j))
-			b.crew.Axpby(b.square(b.onY, i).Row(j), -1, transform.Row(j), 0, transform.Row(j))
-		}
+	b.step, b.turning = step, !isIdentity(step.Rotation)
+	for j := range b.width {
+		b.crew.Axpby(b.kept.Row(j), step.Keep, step.Rotation.Row(j), 0, step.Rotation.Row(j))
 	}
 	b.backward = !b.backward
 	b.sweep(b.moveTile)
@@ -81,22 +75,53 @@ func (b *blocks) Step(step *seam.BlockStep) (*seam.BlockReport, error) {
 	return b.finish()
 }
 
-// move sets the tile's x = W(x·onX + y·onY).
+func isIdentity(m kernel.Matrix) bool {
+	for i := range m.Rows {
+		for j, v := range m.Row(i) {
+			if i == j && v != 1 || i != j && v != 0 {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// direction returns the tile's part of agent i's z. One scratch block for all agents stays in the L1 cache.
+func (b *blocks) direction(t *tile, i int) kernel.Matrix {
+	z := b.block(t.v, 0)
+	b.crew.Axpby(z.Data, b.shift, t.x.Row(i), -1, t.y.Row(i))
+	return z
+}
+
+// move sets the tile's x = W(Keep·x·R + z·T).
 func (b *blocks) move(t *tile) {
+	nextY := b.upcoming(t, b.y)
 	for i := range b.Local {
 		u := b.block(t.u, i)
-		b.crew.ApplyAhead(u, kernel.Matrix{}, b.block(t.x, i), b.square(b.onX, i), b.upcoming(t, b.x, i))
-		b.crew.ApplyAhead(u, u, b.block(t.y, i), b.square(b.onY, i), b.upcoming(t, b.y, i))
+		b.crew.ApplyAhead(u, kernel.Matrix{}, b.direction(t, i), b.step.Transforms[i], nextY.Slice(i, i+1, 0, nextY.Cols))
+		if b.step.Keep != 0 {
+			b.crew.Apply(u, u, b.block(t.x, i), b.kept)
+		}
 	}
-	b.mix(b.step.Mix, t, t.x, t.u)
+	b.mixAhead(t, t.x, b.upcoming(t, b.x))
 	if b.data.fused() {
 		b.score(t)
 	}
 }
 
-// upcoming returns agent i's row of m from the next tile on. Fetching it during the products hides the wait for memory.
-func (b *blocks) upcoming(t *tile, m kernel.Matrix, i int) []float64 {
-	return m.Row(i)[t.next*b.tileDim*b.width:]
+// upcoming returns the next tile of m. Fetching it during the products hides the wait for memory.
+func (b *blocks) upcoming(t *tile, m kernel.Matrix) kernel.Matrix {
+	lo, hi := b.bounds(t.next)
+	return m.Slice(0, m.Rows, lo*b.width, hi*b.width)
+}
+
+// mixAhead sets dst = W·t.u, and fetches next meanwhile if W is dense.
+func (b *blocks) mixAhead(t *tile, dst, next kernel.Matrix) {
+	if plan := b.step.Mix; b.Link == nil && len(plan.Stages) == 0 {
+		b.crew.ApplyAhead(dst, kernel.Matrix{}, plan.Dense, t.u, next)
+	} else {
+		b.mix(plan, t, dst, t.u)
+	}
 }
 
 // square returns agent i's of the width × width matrices in all.
@@ -135,20 +160,24 @@ func (b *blocks) finish() (*seam.BlockReport, error) {
 // track sets the tile's y = W((y + Dᵀ·change)·R), and adds its part of zᵀz.
 func (b *blocks) track(t *tile) {
 	for i := range b.Local {
-		y := b.block(t.y, i)
-		if d := b.data; d.fused() {
-			b.crew.ApplyT(y, y, d.of(i, d.packed[t.index]), d.of(i, d.change))
+		y, u := b.block(t.y, i), b.block(t.u, i)
+		sum := u
+		if b.turning {
+			sum = y
 		}
-		if b.step.Rotation.Data == nil {
-			copy(t.u.Row(i), y.Data)
-		} else {
-			b.crew.ApplyAhead(b.block(t.u, i), kernel.Matrix{}, y, b.step.Rotation, b.upcoming(t, b.y, i))
+		if d := b.data; d.fused() {
+			b.crew.ApplyT(sum, y, d.of(i, d.packed[t.index]), d.of(i, d.change))
+		} else if !b.turning {
+			copy(u.Data, y.Data)
+		}
+		if b.turning {
+			b.crew.Apply(u, kernel.Matrix{}, y, b.step.Rotation)
 		}
 	}
-	b.mix(b.step.Mix, t, t.y, t.u)
+	b.mixAhead(t, t.y, b.upcoming(t, b.y))
+	nextX := b.upcoming(t, b.x)
 	for i := range b.Local {
-		z, gram := b.block(t.v, 0), b.square(b.partialGrams.Row(t.span), i) // one z for all stays in the L1 cache
-		b.crew.Axpby(z.Data, b.shift, t.x.Row(i), -1, t.y.Row(i))
-		b.crew.ApplyTAhead(gram, gram, z, z, b.upcoming(t, b.x, i))
+		z, gram := b.direction(t, i), b.square(b.partialGrams.Row(t.span), i)
+		b.crew.ApplyTAhead(gram, gram, z, z, nextX.Slice(i, i+1, 0, nextX.Cols))
 	}
 }

@@ -13,11 +13,15 @@ import (
 )
 
 const (
-	// The bytes of x in a tile. With y, the scratch and for vectors the samples, they fill half of the L2 cache.
-	vectorTileBytes = 64 << 10
+	// The bytes of x in a tile, and for vectors of the packed samples too. With y, the scratch and the
+	// next tile they must stay in the L2 cache, even where another thread shares it.
+	vectorTileBytes = 96 << 10
 	blockTileBytes  = 128 << 10
 	minRun          = 64 // floats of a row in a tile: what the kernels hold in registers
-	maxSpans        = 32
+
+	// A span's partial sums must cross between cores, so it takes on at least this much of the same.
+	minSpanBytes = 512 << 10
+	maxSpans     = 32
 )
 
 // stack is what vectors and blocks share: x and y, their tiling, and mixing.
@@ -45,8 +49,9 @@ type stack struct {
 type tile struct {
 	index, span, lo, hi int
 	next                int // the index of the tile that is likely to follow, for prefetching
-	x, y                kernel.Matrix
-	u, v, held, spare   kernel.Matrix // scratch
+	xy, x, y            kernel.Matrix
+	uv, u, v            kernel.Matrix // scratch, stacked like them
+	held, spare         kernel.Matrix // scratch
 	squares             []float64     // scratch, by agent
 	_                   [64]byte      // keeps the workers' tiles on separate cache lines
 }
@@ -54,14 +59,7 @@ type tile struct {
 func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*stack, error) {
 	s := &stack{Spec: spec, crew: crew, width: width}
 	packed := spec.Gradient == nil && spec.Link == nil && worthPacking(view)
-	if s.tileDim = max(vectorTileBytes/8/spec.Local/minRun, 1) * minRun; width > 1 {
-		s.tileDim = max(blockTileBytes/8/spec.Local/width/16, 1) * 16
-	}
-	if spec.Link != nil || s.tileDim > spec.Dim {
-		s.tileDim = spec.Dim // a message carries the whole row
-	}
-	s.tiles = (spec.Dim + s.tileDim - 1) / s.tileDim
-	s.spans = max(1, min(s.tiles, maxSpans, spec.Dim/(8*width)))
+	s.divide(packed)
 	s.current = make([]tile, crew.Size())
 	if s.spans == 1 {
 		s.current = s.current[:1]
@@ -73,11 +71,12 @@ func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*s
 		return nil, err
 	}
 	s.xy = newRows(2*spec.Local, spec.Dim*width)
-	s.x = s.xy.Slice(0, spec.Local, 0, s.xy.Cols)
-	s.y = s.xy.Slice(spec.Local, 2*spec.Local, 0, s.xy.Cols)
+	s.x, s.y = halves(s.xy)
 	for i := range s.current {
-		rows := func() kernel.Matrix { return newRows(spec.Local, s.tileDim*width) }
-		s.current[i] = tile{u: rows(), v: rows(), held: rows(), spare: rows(), squares: newRows(1, spec.Local).Data}
+		t := &s.current[i]
+		t.uv, t.squares = newRows(2*spec.Local, s.tileDim*width), newRows(1, spec.Local).Data
+		t.u, t.v = halves(t.uv)
+		t.held, t.spare = halves(newRows(2*spec.Local, s.tileDim*width))
 	}
 	if spec.Gradient == nil {
 		s.data = newSamples(s, view, packed)
@@ -86,9 +85,32 @@ func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*s
 	return s, nil
 }
 
+// divide chooses the tiles and the spans, by the problem's shape alone.
+func (s *stack) divide(packed bool) {
+	height := s.Local * s.width
+	if packed {
+		height += s.Start[s.Local]
+	}
+	if s.tileDim = max(vectorTileBytes/8/height/minRun, 1) * minRun; s.width > 1 {
+		s.tileDim = max(blockTileBytes/8/s.Local/s.width/16, 1) * 16
+	}
+	if s.Link != nil || s.tileDim > s.Dim {
+		s.tileDim = s.Dim // a message carries the whole row
+	}
+	s.tiles = (s.Dim + s.tileDim - 1) / s.tileDim
+	most := min(s.tiles, maxSpans, s.Dim/(8*s.width), int(8*int64(height)*int64(s.Dim)/minSpanBytes))
+	for s.spans = 1; 2*s.spans <= most; { // a power of two shares out evenly
+		s.spans *= 2
+	}
+}
+
 // newRows gives each row an odd number of cache lines, so that a tile spreads over all the cache's sets.
 func newRows(rows, cols int) kernel.Matrix {
 	return kernel.NewMatrix(rows, roundUp(cols, 8)|8).Slice(0, rows, 0, cols)
+}
+
+func halves(m kernel.Matrix) (top, bottom kernel.Matrix) {
+	return m.Slice(0, m.Rows/2, 0, m.Cols), m.Slice(m.Rows/2, m.Rows, 0, m.Cols)
 }
 
 func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
@@ -108,8 +130,9 @@ func (s *stack) visitSpan(worker, span int) {
 			t.index, t.next = end-1-n, max(end-2-n, 0)
 		}
 		t.lo, t.hi = s.bounds(t.index)
-		t.x, t.y = s.window(s.x, t), s.window(s.y, t)
-		t.u.Cols, t.v.Cols, t.held.Cols, t.spare.Cols = t.x.Cols, t.x.Cols, t.x.Cols, t.x.Cols
+		t.xy, t.x, t.y = s.window(s.xy, t), s.window(s.x, t), s.window(s.y, t)
+		cols := t.x.Cols
+		t.uv.Cols, t.u.Cols, t.v.Cols, t.held.Cols, t.spare.Cols = cols, cols, cols, cols, cols
 		s.visit(t)
 	}
 }
@@ -156,11 +179,17 @@ func (s *stack) own(all []float64) []float64 {
 	return all[s.Link.Agent():][:1]
 }
 
-// restart sets x from one row for all or a row each, and forgets the gradients.
-func (s *stack) restart(x kernel.Matrix) {
-	s.crew.For(s.Local, func(_, i int) {
-		copy(s.x.Row(i), x.Row(i%x.Rows))
-		clear(s.y.Row(i))
+// restart sets x from one row for all or a row each, and forgets the gradients. It scores packed data on the way.
+func (s *stack) restart(x kernel.Matrix, score func(t *tile)) {
+	s.sweep(func(t *tile) {
+		start := s.window(x, t)
+		for i := range s.Local {
+			copy(t.x.Row(i), start.Row(i%x.Rows))
+			clear(t.y.Row(i))
+		}
+		if s.data.fused() {
+			score(t)
+		}
 	})
 	if s.data != nil {
 		clear(s.data.slopes.Data)

@@ -30,13 +30,13 @@ type vectors struct {
 	ball      ball
 
 	// Method values, made once because making one allocates.
-	settleTile, advanceTile, scoreTile func(t *tile)
-	differentiate, solve               func(worker, agent int)
+	settleTile, advanceTile func(t *tile)
+	differentiate, solve    func(worker, agent int)
 }
 
 func newVectors(s *stack) *vectors {
 	v := &vectors{stack: s, phi: make([]float64, s.Local), moves: make([]kernel.Prox, s.Local)}
-	v.settleTile, v.advanceTile, v.scoreTile = v.settleAndMeasure, v.advance, v.score
+	v.settleTile, v.advanceTile = v.settleAndMeasure, v.advance
 	v.differentiate, v.solve = v.differentiateAgent, v.solveAgent
 	v.ball = newBall(s)
 	if s.data == nil {
@@ -54,13 +54,12 @@ func newVectors(s *stack) *vectors {
 }
 
 func (v *vectors) Start(x kernel.Matrix, phi []float64) error {
-	v.restart(x)
+	v.restart(x, v.score)
 	clear(v.gradients.Data)
 	copy(v.phi, v.own(phi))
 	v.owed, v.owedMix, v.fresh = true, nil, true
 	v.step, v.ball.foreseeing = nil, false
 	if v.data.fused() {
-		v.sweep(v.scoreTile)
 		v.collectScores()
 	}
 	return nil
@@ -201,6 +200,10 @@ func (v *vectors) advance(t *tile) {
 	v.track(t, y)
 	v.propose(t, y)
 
+	if mixesY && !step.CombineFirst && len(step.Mix.Stages) == 1 && v.data.fused() {
+		v.mixAndScore(t, step.Mix.Stages[0])
+		return
+	}
 	sent := t.u
 	if step.CombineFirst { // x itself is sent, and the move waits in t.u
 		sent = t.held
@@ -257,10 +260,13 @@ func (v *vectors) propose(t *tile, y kernel.Matrix) {
 }
 
 // score adds the tile's part of each sample's products with x and with x − (I/τ)y, and of the latter's length.
-func (v *vectors) score(t *tile) {
+func (v *vectors) score(t *tile) { v.mixAndScore(t, kernel.Sparse{}) }
+
+// mixAndScore first mixes t.u and t.v into x and y by one round's weights, which saves reading those back.
+func (v *vectors) mixAndScore(t *tile, weights kernel.Sparse) {
 	sums, count := v.partial.Row(t.span), v.data.scores.Rows
 	v.crew.Score(&kernel.Scoring{
-		A: v.data.packed[t.index], X: t.x, Y: t.y, Start: v.stack.Start, Gain: v.ball.gains,
+		A: v.data.packed[t.index], XY: t.xy, Mix: weights, Sent: t.uv, Start: v.stack.Start, Gain: v.ball.gains,
 		Sums: sums[:2*count], Squares: sums[2*count:],
 		NextA: v.data.packed[t.next].Data, NextShift: (t.next - t.index) * v.tileDim,
 	})

@@ -2,9 +2,7 @@ package kernel
 
 import (
 	"fmt"
-	"math"
 	"math/bits"
-	"unsafe"
 )
 
 // product is the operands of a micro-kernel, with strides in elements. c is
@@ -15,9 +13,10 @@ type product struct {
 	rows, cols, inner                            int
 	cStride, baseStride, aStride, aStep, bStride int
 
-	// The block for apply to prefetch, in bytes: how far from a it starts, the
-	// length of its rows in storage, and the gap between them.
-	ahead, aheadWidth, aheadGap int
+	// The block for apply to prefetch, in bytes: how far from a it starts and
+	// ends, the length of its rows in storage, and the gap between them.
+	ahead, aheadEnd, aheadWidth, aheadGap int
+	spill                                 int // the assembly's own
 }
 
 // Block sizes. Those that count rows are multiples of every tile's height.
@@ -34,10 +33,10 @@ const (
 )
 
 // Apply sets c = base + a·b. The base is a zero Matrix for none, and may be c itself.
-func (k *Backend) Apply(c, base, a, b Matrix) { k.ApplyAhead(c, base, a, b, nil) }
+func (k *Backend) Apply(c, base, a, b Matrix) { k.ApplyAhead(c, base, a, b, Matrix{}) }
 
-// ApplyAhead is Apply for a small a, and meanwhile prefetches about as much of next as there is of a.
-func (k *Backend) ApplyAhead(c, base, a, b Matrix, next []float64) {
+// ApplyAhead is Apply for a small a, and meanwhile prefetches next, or as much of it as the work leaves time for.
+func (k *Backend) ApplyAhead(c, base, a, b, next Matrix) {
 	if !c.takes(&base) || !a.is(c.Rows, b.Rows) || !b.is(a.Cols, c.Cols) {
 		panic(misfit("Apply", &c, &base, &a, &b))
 	}
@@ -50,14 +49,14 @@ func (k *Backend) ApplyAhead(c, base, a, b Matrix, next []float64) {
 	p.c, p.base, p.a, p.b = c.Data, base.Data, a.Data, b.Data
 	p.setShapes(&c, &base, &b)
 	p.aStride, p.aStep = a.Stride, 1
-	k.multiply(&p, next)
+	k.multiply(&p, &next)
 }
 
 // ApplyT sets c = base + aᵀ·b, with base as in Apply.
-func (k *Backend) ApplyT(c, base, a, b Matrix) { k.ApplyTAhead(c, base, a, b, nil) }
+func (k *Backend) ApplyT(c, base, a, b Matrix) { k.ApplyTAhead(c, base, a, b, Matrix{}) }
 
 // ApplyTAhead is ApplyT with the prefetching of ApplyAhead.
-func (k *Backend) ApplyTAhead(c, base, a, b Matrix, next []float64) {
+func (k *Backend) ApplyTAhead(c, base, a, b, next Matrix) {
 	if !c.takes(&base) || !a.is(b.Rows, c.Rows) || !b.is(a.Rows, c.Cols) {
 		panic(misfit("ApplyT", &c, &base, &a, &b))
 	}
@@ -69,7 +68,7 @@ func (k *Backend) ApplyTAhead(c, base, a, b Matrix, next []float64) {
 		p.rows, p.cols = 1, c.Rows
 		p.a, p.aStep, p.b, p.bStride = b.Data, b.Stride, a.Data, a.Stride
 	}
-	k.multiply(&p, next)
+	k.multiply(&p, &next)
 }
 
 // setShapes leaves the slices to the caller: stored through a pointer, they would escape.
@@ -80,7 +79,7 @@ func (p *product) setShapes(c, base, b *Matrix) {
 
 // multiply runs the apply micro-kernel over the blocks of p. Each block resumes
 // the sums of the last, so the block sizes do not change a bit of the result.
-func (k *Backend) multiply(p *product, next []float64) {
+func (k *Backend) multiply(p *product, next *Matrix) {
 	if p.rows == 0 || p.cols == 0 || p.inner == 0 {
 		start(&Matrix{p.rows, p.cols, p.c, p.cStride}, &Matrix{p.rows, p.cols, p.base, p.baseStride})
 		return
@@ -90,11 +89,13 @@ func (k *Backend) multiply(p *product, next []float64) {
 		height, depth = acrossRows, acrossInner
 	}
 	if p.rows <= height && p.inner <= depth {
-		p.aheadWidth = math.MaxInt32 // a small a prefetches itself, which costs least
-		if len(next) > 0 {
-			p.ahead = int(uintptr(unsafe.Pointer(&next[0])) - uintptr(unsafe.Pointer(&p.a[0])))
-		} else if p.rows*p.inner > smallBlock {
+		switch {
+		case len(next.Data) > 0 && next.Cols > 0:
+			p.aim(distance(p.a, next.Data), next.Rows, next.Cols, max(next.Stride, next.Cols))
+		case p.rows*p.inner > smallBlock:
 			p.lookAhead(p.beyond())
+		default: // a small a prefetches itself, which costs least
+			p.aim(0, 1, p.rows*p.inner, p.rows*p.inner)
 		}
 		k.apply(onStack(p))
 		return
@@ -146,7 +147,12 @@ func (p *product) lookAhead(offset int) {
 	if stride <= max(width, shortRow) { // as good as one long row
 		width, stride = p.rows*p.inner, p.rows*p.inner
 	}
-	p.ahead, p.aheadWidth, p.aheadGap = 8*offset, 8*width, 8*(stride-width)
+	p.aim(8*offset, p.rows*p.inner/width, width, stride)
+}
+
+// aim points the prefetch at a matrix that starts so many bytes after a.
+func (p *product) aim(bytes, rows, cols, stride int) {
+	p.ahead, p.aheadEnd, p.aheadWidth, p.aheadGap = bytes, bytes+8*((rows-1)*stride+cols), 8*cols, 8*(stride-cols)
 }
 
 // Gram adds a·bᵀ to c.

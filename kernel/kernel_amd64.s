@@ -302,6 +302,10 @@ done_2:
 	JMP done
 
 many_rows:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, CX
 
 next_2:
@@ -311,10 +315,6 @@ next_2:
 	JLT  done_3
 	CMPQ R10, $+8
 	JLT  after_2_vectors_2
-	MOVQ product_a+0(AX), R8
-	ADDQ product_ahead+0(AX), R8
-	MOVQ R8, R9
-	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, BX
 
 next_3:
@@ -379,7 +379,20 @@ started_6:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_6x2
 
+again:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_6x2
+
 next_row:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -490,7 +503,20 @@ started_7:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x2
 
+again_2:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x2
+
 next_row_2:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_2
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -659,10 +685,6 @@ done_4:
 after_2_vectors_2:
 	CMPQ R10, $+4
 	JLT  after_1_vectors_2
-	MOVQ product_a+0(AX), R8
-	ADDQ product_ahead+0(AX), R8
-	MOVQ R8, R9
-	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, BX
 
 next_4:
@@ -723,7 +745,20 @@ started_10:
 	MOVQ  product_inner+0(AX), R15
 	JMP   tile_8x1
 
+again_3:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_8x1
+
 next_row_3:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_3
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -822,7 +857,20 @@ started_11:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x1
 
+again_4:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x1
+
 next_row_4:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_4
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -966,10 +1014,6 @@ done_5:
 	JMP  next_2
 
 after_1_vectors_2:
-	MOVQ product_a+0(AX), R8
-	ADDQ product_ahead+0(AX), R8
-	MOVQ R8, R9
-	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, BX
 
 next_5:
@@ -1030,7 +1074,20 @@ started_14:
 	MOVQ  product_inner+0(AX), R15
 	JMP   tile_8x1_2
 
+again_5:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_8x1_2
+
 next_row_5:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_5
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -1129,7 +1186,20 @@ started_15:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x1_2
 
+again_6:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x1_2
+
 next_row_6:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_6
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -2446,23 +2516,15 @@ loop:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y9
-	VMOVUPD      (R12), Y8
-	VFMADD231PD  Y8, Y9, Y0
-	VMOVUPD      32(R12), Y8
-	VFMADD231PD  Y8, Y9, Y1
-	VMOVUPD      64(R12), Y8
-	VFMADD231PD  Y8, Y9, Y2
-	VMOVUPD      96(R12), Y8
-	VFMADD231PD  Y8, Y9, Y3
-	VMOVUPD      128(R12), Y8
-	VFMADD231PD  Y8, Y9, Y4
-	VMOVUPD      160(R12), Y8
-	VFMADD231PD  Y8, Y9, Y5
-	VMOVUPD      192(R12), Y8
-	VFMADD231PD  Y8, Y9, Y6
-	VMOVUPD      224(R12), Y8
-	VFMADD231PD  Y8, Y9, Y7
+	VBROADCASTSD (R9)(DX*8), Y8
+	VFMADD231PD  (R12), Y8, Y0
+	VFMADD231PD  32(R12), Y8, Y1
+	VFMADD231PD  64(R12), Y8, Y2
+	VFMADD231PD  96(R12), Y8, Y3
+	VFMADD231PD  128(R12), Y8, Y4
+	VFMADD231PD  160(R12), Y8, Y5
+	VFMADD231PD  192(R12), Y8, Y6
+	VFMADD231PD  224(R12), Y8, Y7
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -2544,21 +2606,14 @@ loop_2:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y8
-	VMOVUPD      (R12), Y7
-	VFMADD231PD  Y7, Y8, Y0
-	VMOVUPD      32(R12), Y7
-	VFMADD231PD  Y7, Y8, Y1
-	VMOVUPD      64(R12), Y7
-	VFMADD231PD  Y7, Y8, Y2
-	VMOVUPD      96(R12), Y7
-	VFMADD231PD  Y7, Y8, Y3
-	VMOVUPD      128(R12), Y7
-	VFMADD231PD  Y7, Y8, Y4
-	VMOVUPD      160(R12), Y7
-	VFMADD231PD  Y7, Y8, Y5
-	VMOVUPD      192(R12), Y7
-	VFMADD231PD  Y7, Y8, Y6
+	VBROADCASTSD (R9)(DX*8), Y7
+	VFMADD231PD  (R12), Y7, Y0
+	VFMADD231PD  32(R12), Y7, Y1
+	VFMADD231PD  64(R12), Y7, Y2
+	VFMADD231PD  96(R12), Y7, Y3
+	VFMADD231PD  128(R12), Y7, Y4
+	VFMADD231PD  160(R12), Y7, Y5
+	VFMADD231PD  192(R12), Y7, Y6
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -2637,19 +2692,13 @@ loop_3:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y7
-	VMOVUPD      (R12), Y6
-	VFMADD231PD  Y6, Y7, Y0
-	VMOVUPD      32(R12), Y6
-	VFMADD231PD  Y6, Y7, Y1
-	VMOVUPD      64(R12), Y6
-	VFMADD231PD  Y6, Y7, Y2
-	VMOVUPD      96(R12), Y6
-	VFMADD231PD  Y6, Y7, Y3
-	VMOVUPD      128(R12), Y6
-	VFMADD231PD  Y6, Y7, Y4
-	VMOVUPD      160(R12), Y6
-	VFMADD231PD  Y6, Y7, Y5
+	VBROADCASTSD (R9)(DX*8), Y6
+	VFMADD231PD  (R12), Y6, Y0
+	VFMADD231PD  32(R12), Y6, Y1
+	VFMADD231PD  64(R12), Y6, Y2
+	VFMADD231PD  96(R12), Y6, Y3
+	VFMADD231PD  128(R12), Y6, Y4
+	VFMADD231PD  160(R12), Y6, Y5
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -2725,17 +2774,12 @@ loop_4:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y6
-	VMOVUPD      (R12), Y5
-	VFMADD231PD  Y5, Y6, Y0
-	VMOVUPD      32(R12), Y5
-	VFMADD231PD  Y5, Y6, Y1
-	VMOVUPD      64(R12), Y5
-	VFMADD231PD  Y5, Y6, Y2
-	VMOVUPD      96(R12), Y5
-	VFMADD231PD  Y5, Y6, Y3
-	VMOVUPD      128(R12), Y5
-	VFMADD231PD  Y5, Y6, Y4
+	VBROADCASTSD (R9)(DX*8), Y5
+	VFMADD231PD  (R12), Y5, Y0
+	VFMADD231PD  32(R12), Y5, Y1
+	VFMADD231PD  64(R12), Y5, Y2
+	VFMADD231PD  96(R12), Y5, Y3
+	VFMADD231PD  128(R12), Y5, Y4
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -2808,15 +2852,11 @@ loop_5:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y0
-	VMOVUPD      32(R12), Y4
-	VFMADD231PD  Y4, Y5, Y1
-	VMOVUPD      64(R12), Y4
-	VFMADD231PD  Y4, Y5, Y2
-	VMOVUPD      96(R12), Y4
-	VFMADD231PD  Y4, Y5, Y3
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
+	VFMADD231PD  32(R12), Y4, Y1
+	VFMADD231PD  64(R12), Y4, Y2
+	VFMADD231PD  96(R12), Y4, Y3
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -2889,25 +2929,19 @@ loop_6:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y7
-	VMOVUPD      (R12), Y6
-	VFMADD231PD  Y6, Y7, Y0
-	VMOVUPD      32(R12), Y6
-	VFMADD231PD  Y6, Y7, Y1
-	VMOVUPD      64(R12), Y6
-	VFMADD231PD  Y6, Y7, Y2
+	VBROADCASTSD (R9)(DX*8), Y6
+	VFMADD231PD  (R12), Y6, Y0
+	VFMADD231PD  32(R12), Y6, Y1
+	VFMADD231PD  64(R12), Y6, Y2
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Y7
-	VMOVUPD      (R12), Y6
-	VFMADD231PD  Y6, Y7, Y3
-	VMOVUPD      32(R12), Y6
-	VFMADD231PD  Y6, Y7, Y4
-	VMOVUPD      64(R12), Y6
-	VFMADD231PD  Y6, Y7, Y5
+	VBROADCASTSD 8(R9)(DX*8), Y6
+	VFMADD231PD  (R12), Y6, Y3
+	VFMADD231PD  32(R12), Y6, Y4
+	VFMADD231PD  64(R12), Y6, Y5
 	ADDQ         $+2, DX
 	ADDQ         $-2, SI
 	CMPQ         SI, $+2
@@ -2924,13 +2958,10 @@ loop_7:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y7
-	VMOVUPD      (R12), Y6
-	VFMADD231PD  Y6, Y7, Y0
-	VMOVUPD      32(R12), Y6
-	VFMADD231PD  Y6, Y7, Y1
-	VMOVUPD      64(R12), Y6
-	VFMADD231PD  Y6, Y7, Y2
+	VBROADCASTSD (R9)(DX*8), Y6
+	VFMADD231PD  (R12), Y6, Y0
+	VFMADD231PD  32(R12), Y6, Y1
+	VFMADD231PD  64(R12), Y6, Y2
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -3002,21 +3033,17 @@ loop_8:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y0
-	VMOVUPD      32(R12), Y4
-	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
+	VFMADD231PD  32(R12), Y4, Y1
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y2
-	VMOVUPD      32(R12), Y4
-	VFMADD231PD  Y4, Y5, Y3
+	VBROADCASTSD 8(R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y2
+	VFMADD231PD  32(R12), Y4, Y3
 	ADDQ         $+2, DX
 	ADDQ         $-2, SI
 	CMPQ         SI, $+2
@@ -3033,11 +3060,9 @@ loop_9:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y0
-	VMOVUPD      32(R12), Y4
-	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
+	VFMADD231PD  32(R12), Y4, Y1
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -3106,33 +3131,29 @@ loop_10:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD 8(R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y1
 	MOVLQSX      8(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 16(R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD 16(R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y2
 	MOVLQSX      12(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 24(R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y3
+	VBROADCASTSD 24(R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y3
 	ADDQ         $+4, DX
 	ADDQ         $-4, SI
 	CMPQ         SI, $+4
@@ -3149,9 +3170,8 @@ loop_11:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVUPD      (R12), Y4
-	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -3218,33 +3238,33 @@ loop_12:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (R9)(DX*8), Y4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Y5, Y4, Y0
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Y5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD 8(R9)(DX*8), Y4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Y5, Y4, Y1
 	MOVLQSX      8(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 16(R9)(DX*8), Y5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD 16(R9)(DX*8), Y4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Y5, Y4, Y2
 	MOVLQSX      12(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 24(R9)(DX*8), Y5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Y4, Y5, Y3
+	VBROADCASTSD 24(R9)(DX*8), Y4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Y5, Y4, Y3
 	ADDQ         $+4, DX
 	ADDQ         $-4, SI
 	CMPQ         SI, $+4
@@ -3261,9 +3281,9 @@ loop_13:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (R9)(DX*8), Y4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Y5, Y4, Y0
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -5397,39 +5417,29 @@ GLOBL bits4000000000000000<>(SB), RODATA|NOPTR, $8
 // Requires: AVX, FMA3, MMX+
 TEXT ·scoreAVX2(SB), NOSPLIT, $0-8
 	MOVQ args+0(FP), AX
-	MOVQ scoreArgs_scoring+0(AX), DX
-	MOVQ Scoring_A+Matrix_Data+0(DX), DX
-	MOVQ scoreArgs_scoring+0(AX), SI
-	MOVQ Scoring_A+Matrix_Stride+0(SI), SI
-	MOVQ scoreArgs_scoring+0(AX), DI
-	MOVQ Scoring_Sums+0(DI), DI
-	MOVQ scoreArgs_scoring+0(AX), R8
-	MOVQ Scoring_NextA+0(R8), R8
-	MOVQ scoreArgs_scoring+0(AX), R9
-	MOVQ Scoring_NextShift+0(R9), R9
-	SHLQ $0x03, SI
-	SHLQ $0x03, R9
-	MOVQ $+0, BX
-
-group:
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Gain+0(R10), R10
-	VBROADCASTSD (R10)(BX*8), Y0
-	MOVQ         scoreArgs_scoring+0(AX), R11
-	MOVQ         Scoring_Start+0(R11), R11
-	MOVQ         8(R11)(BX*8), R12
-	MOVQ         (R11)(BX*8), R13
-	SUBQ         R13, R12
-	MOVQ         R12, scoreArgs_height+0(AX)
-	MOVQ         $+0, CX
+	MOVQ sparseProduct_index+0(AX), R8
+	MOVQ product_a+0(AX), R9
+	MOVQ product_bStride+0(AX), R10
+	SHLQ $0x03, R10
+	MOVQ product_inner+0(AX), R11
+	MOVQ $+0, CX
 
 next:
-	MOVQ    scoreArgs_height+0(AX), R10
-	SUBQ    CX, R10
-	CMPQ    R10, $+1
-	JLT     done
-	CMPQ    R10, $+5
-	JLT     after_5_rows
+	MOVQ product_cols+0(AX), R12
+	SUBQ CX, R12
+	CMPQ R12, $+1
+	JLT  done
+	CMPQ R12, $+24
+	JLT  after_6_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
 	VXORPD  X2, X2, X2
 	VXORPD  X3, X3, X3
@@ -5441,223 +5451,201 @@ next:
 	VXORPD  X9, X9, X9
 	VXORPD  X10, X10, X10
 	VXORPD  X11, X11, X11
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    DX, R13
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R15
-	MOVQ    Scoring_A+Matrix_Cols+0(R15), R15
-	CMPQ    R15, $+8
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
 	JLT     done_2
 	PCALIGN $+16
 
 loop:
-	VMOVUPD      (R10), Y12
-	VMOVUPD      (R10), Y13
-	VMOVUPD      (R11), Y14
-	VFNMADD231PD Y14, Y0, Y13
-	VFMADD231PD  Y13, Y13, Y11
-	VMOVUPD      (R12), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VFMADD231PD  Y13, Y14, Y2
-	VMOVUPD      (R12)(SI*1), Y14
-	VFMADD231PD  Y12, Y14, Y3
-	VFMADD231PD  Y13, Y14, Y4
-	VMOVUPD      (R12)(SI*2), Y14
-	VFMADD231PD  Y12, Y14, Y5
-	VFMADD231PD  Y13, Y14, Y6
-	VMOVUPD      (R13), Y14
-	VFMADD231PD  Y12, Y14, Y7
-	VFMADD231PD  Y13, Y14, Y8
-	VMOVUPD      (R13)(SI*1), Y14
-	VFMADD231PD  Y12, Y14, Y9
-	VFMADD231PD  Y13, Y14, Y10
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	PREFETCHT1   192(R8)
-	PREFETCHT1   256(R8)
-	VMOVUPD      32(R10), Y12
-	VMOVUPD      32(R10), Y13
-	VMOVUPD      32(R11), Y14
-	VFNMADD231PD Y14, Y0, Y13
-	VFMADD231PD  Y13, Y13, Y11
-	VMOVUPD      32(R12), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VFMADD231PD  Y13, Y14, Y2
-	VMOVUPD      32(R12)(SI*1), Y14
-	VFMADD231PD  Y12, Y14, Y3
-	VFMADD231PD  Y13, Y14, Y4
-	VMOVUPD      32(R12)(SI*2), Y14
-	VFMADD231PD  Y12, Y14, Y5
-	VFMADD231PD  Y13, Y14, Y6
-	VMOVUPD      32(R13), Y14
-	VFMADD231PD  Y12, Y14, Y7
-	VFMADD231PD  Y13, Y14, Y8
-	VMOVUPD      32(R13)(SI*1), Y14
-	VFMADD231PD  Y12, Y14, Y9
-	VFMADD231PD  Y13, Y14, Y10
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+320, R8
-	ADDQ         $+64, R12
-	ADDQ         $+64, R13
-	ADDQ         $-8, R15
-	CMPQ         R15, $+8
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y12
+	VFMADD231PD  (R12), Y12, Y0
+	VFMADD231PD  32(R12), Y12, Y1
+	VFMADD231PD  64(R12), Y12, Y2
+	VFMADD231PD  96(R12), Y12, Y3
+	VFMADD231PD  128(R12), Y12, Y4
+	VFMADD231PD  160(R12), Y12, Y5
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Y12, Y6
+	VFMADD231PD  32(R12), Y12, Y7
+	VFMADD231PD  64(R12), Y12, Y8
+	VFMADD231PD  96(R12), Y12, Y9
+	VFMADD231PD  128(R12), Y12, Y10
+	VFMADD231PD  160(R12), Y12, Y11
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
 	JGE          loop
 
 done_2:
-	CMPQ    R15, $+4
-	JLT     done_3
-	PCALIGN $+16
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Y0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Y1, 32(R12)
+	VMOVUPD    Y2, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Y3, 96(R12)
+	VMOVUPD    Y4, 128(R12)
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    Y5, 160(R12)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Y6, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Y7, 32(R12)
+	VMOVUPD    Y8, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Y9, 96(R12)
+	VMOVUPD    Y10, 128(R12)
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    Y11, 160(R12)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed
 
-loop_2:
-	VMOVUPD      (R10), Y12
-	VMOVUPD      (R10), Y13
-	VMOVUPD      (R11), Y14
-	VFNMADD231PD Y14, Y0, Y13
-	VFMADD231PD  Y13, Y13, Y11
-	VMOVUPD      (R12), Y14
-	VFMADD231PD  Y12, Y14, Y1
-	VFMADD231PD  Y13, Y14, Y2
-	VMOVUPD      (R12)(SI*1), Y14
-	VFMADD231PD  Y12, Y14, Y3
-	VFMADD231PD  Y13, Y14, Y4
-	VMOVUPD      (R12)(SI*2), Y14
-	VFMADD231PD  Y12, Y14, Y5
-	VFMADD231PD  Y13, Y14, Y6
-	VMOVUPD      (R13), Y14
-	VFMADD231PD  Y12, Y14, Y7
-	VFMADD231PD  Y13, Y14, Y8
-	VMOVUPD      (R13)(SI*1), Y14
-	VFMADD231PD  Y12, Y14, Y9
-	VFMADD231PD  Y13, Y14, Y10
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	PREFETCHT1   192(R8)
-	PREFETCHT1   256(R8)
-	ADDQ         $+32, R10
-	ADDQ         $+32, R11
-	ADDQ         $+160, R8
-	ADDQ         $+32, R12
-	ADDQ         $+32, R13
-	ADDQ         $-4, R15
-	CMPQ         R15, $+4
-	JGE          loop_2
+unmixed:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Y0
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    32(R12), Y1
+	VMOVUPD    64(R12), Y2
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    96(R12), Y3
+	VMOVUPD    128(R12), Y4
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    160(R12), Y5
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Y6
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    32(R12), Y7
+	VMOVUPD    64(R12), Y8
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    96(R12), Y9
+	VMOVUPD    128(R12), Y10
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    160(R12), Y11
+	ADDQ       scoreArgs_toY+0(AX), R12
 
-done_3:
-	CMPQ    R15, $+1
-	JLT     done_4
-	PCALIGN $+16
+mixed:
+	MOVQ         scoreArgs_scoring+0(AX), R12
+	MOVQ         Scoring_Gain+0(R12), R13
+	VBROADCASTSD (R13)(BX*8), Y14
+	VXORPD       X13, X13, X13
+	VMULPD       Y14, Y6, Y6
+	VSUBPD       Y6, Y0, Y6
+	VFMADD231PD  Y6, Y6, Y13
+	VMULPD       Y14, Y7, Y7
+	VSUBPD       Y7, Y1, Y7
+	VFMADD231PD  Y7, Y7, Y13
+	VMULPD       Y14, Y8, Y8
+	VSUBPD       Y8, Y2, Y8
+	VFMADD231PD  Y8, Y8, Y13
+	VMULPD       Y14, Y9, Y9
+	VSUBPD       Y9, Y3, Y9
+	VFMADD231PD  Y9, Y9, Y13
+	VMULPD       Y14, Y10, Y10
+	VSUBPD       Y10, Y4, Y10
+	VFMADD231PD  Y10, Y10, Y13
+	VMULPD       Y14, Y11, Y11
+	VSUBPD       Y11, Y5, Y11
+	VFMADD231PD  Y11, Y11, Y13
+	MOVQ         Scoring_Squares+0(R12), R13
+	LEAQ         (R13)(BX*8), R13
+	VUNPCKHPD    Y13, Y13, Y14
+	VUNPCKLPD    Y13, Y13, Y13
+	VADDPD       Y14, Y13, Y13
+	VEXTRACTF128 $0x01, Y13, X14
+	VADDPD       X14, X13, X13
+	VADDSD       (R13), X13, X13
+	VMOVSD       X13, (R13)
+	MOVQ         Scoring_Start+0(R12), R13
+	MOVQ         (R13)(BX*8), DX
+	MOVQ         8(R13)(BX*8), SI
+	SUBQ         DX, SI
+	MOVQ         Scoring_Sums+0(R12), R13
+	LEAQ         (R13)(DX*8), R13
+	LEAQ         (R13)(DX*8), R13
+	MOVQ         Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ        R15, DX
+	ADDQ         CX, DX
+	MOVQ         Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ         (R15)(DX*8), R15
+	MOVQ         scoreArgs_toNextA+0(AX), DX
+	PCALIGN      $+16
 
-loop_3:
-	VMOVSD       (R10), X12
-	VMOVSD       (R10), X13
-	VMOVSD       (R11), X14
-	VFNMADD231PD Y14, Y0, Y13
-	VMOVQ        X13, X13
-	VFMADD231PD  Y13, Y13, Y11
-	VMOVSD       (R12), X14
-	VFMADD231PD  Y12, Y14, Y1
-	VFMADD231PD  Y13, Y14, Y2
-	VMOVSD       (R12)(SI*1), X14
-	VFMADD231PD  Y12, Y14, Y3
-	VFMADD231PD  Y13, Y14, Y4
-	VMOVSD       (R12)(SI*2), X14
-	VFMADD231PD  Y12, Y14, Y5
-	VFMADD231PD  Y13, Y14, Y6
-	VMOVSD       (R13), X14
-	VFMADD231PD  Y12, Y14, Y7
-	VFMADD231PD  Y13, Y14, Y8
-	VMOVSD       (R13)(SI*1), X14
-	VFMADD231PD  Y12, Y14, Y9
-	VFMADD231PD  Y13, Y14, Y10
-	ADDQ         $+8, R10
-	ADDQ         $+8, R11
-	ADDQ         $+40, R8
-	ADDQ         $+8, R12
-	ADDQ         $+8, R13
-	ADDQ         $-1, R15
-	CMPQ         R15, $+1
-	JGE          loop_3
+sample:
+	VMOVUPD      (R15), Y14
+	VMULPD       Y0, Y14, Y12
+	VMULPD       Y6, Y14, Y13
+	PREFETCHT1   (R15)(DX*1)
+	VMOVUPD      32(R15), Y14
+	VFMADD231PD  Y1, Y14, Y12
+	VFMADD231PD  Y7, Y14, Y13
+	VMOVUPD      64(R15), Y14
+	VFMADD231PD  Y2, Y14, Y12
+	VFMADD231PD  Y8, Y14, Y13
+	PREFETCHT1   64(R15)(DX*1)
+	VMOVUPD      96(R15), Y14
+	VFMADD231PD  Y3, Y14, Y12
+	VFMADD231PD  Y9, Y14, Y13
+	VMOVUPD      128(R15), Y14
+	VFMADD231PD  Y4, Y14, Y12
+	VFMADD231PD  Y10, Y14, Y13
+	PREFETCHT1   128(R15)(DX*1)
+	VMOVUPD      160(R15), Y14
+	VFMADD231PD  Y5, Y14, Y12
+	VFMADD231PD  Y11, Y14, Y13
+	VUNPCKHPD    Y13, Y12, Y14
+	VUNPCKLPD    Y13, Y12, Y12
+	VADDPD       Y14, Y12, Y12
+	VEXTRACTF128 $0x01, Y12, X14
+	VADDPD       X14, X12, X12
+	VADDPD       (R13), X12, X12
+	VMOVUPD      X12, (R13)
+	ADDQ         $+16, R13
+	ADDQ         scoreArgs_toNextRow+0(AX), R15
+	DECQ         SI
+	JNE          sample
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row
+	ADDQ         $+24, CX
+	JMP          next
 
-done_4:
-	VUNPCKHPD    Y2, Y1, Y12
-	VUNPCKLPD    Y2, Y1, Y1
-	VADDPD       Y12, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X12
-	VADDPD       X12, X1, X1
-	VADDPD       (DI), X1, X1
-	VMOVUPD      X1, (DI)
-	VUNPCKHPD    Y4, Y3, Y12
-	VUNPCKLPD    Y4, Y3, Y3
-	VADDPD       Y12, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X12
-	VADDPD       X12, X3, X3
-	VADDPD       16(DI), X3, X3
-	VMOVUPD      X3, 16(DI)
-	VUNPCKHPD    Y6, Y5, Y12
-	VUNPCKLPD    Y6, Y5, Y5
-	VADDPD       Y12, Y5, Y5
-	VEXTRACTF128 $0x01, Y5, X12
-	VADDPD       X12, X5, X5
-	VADDPD       32(DI), X5, X5
-	VMOVUPD      X5, 32(DI)
-	VUNPCKHPD    Y8, Y7, Y12
-	VUNPCKLPD    Y8, Y7, Y7
-	VADDPD       Y12, Y7, Y7
-	VEXTRACTF128 $0x01, Y7, X12
-	VADDPD       X12, X7, X7
-	VADDPD       48(DI), X7, X7
-	VMOVUPD      X7, 48(DI)
-	VUNPCKHPD    Y10, Y9, Y12
-	VUNPCKLPD    Y10, Y9, Y9
-	VADDPD       Y12, Y9, Y9
-	VEXTRACTF128 $0x01, Y9, X12
-	VADDPD       X12, X9, X9
-	VADDPD       64(DI), X9, X9
-	VMOVUPD      X9, 64(DI)
-	ADDQ         $+80, DI
-	CMPQ         CX, $+0
-	JGT          counted
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Squares+0(R10), R10
-	LEAQ         (R10)(BX*8), R10
-	VUNPCKHPD    Y11, Y11, Y12
-	VUNPCKLPD    Y11, Y11, Y11
-	VADDPD       Y12, Y11, Y11
-	VEXTRACTF128 $0x01, Y11, X12
-	VADDPD       X12, X11, X11
-	VADDSD       (R10), X11, X11
-	VMOVSD       X11, (R10)
+after_6_vectors:
+	CMPQ R12, $+16
+	JLT  after_4_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
 
-counted:
-	ADDQ $+5, CX
-	JMP  next
-
-after_5_rows:
-	CMPQ    R10, $+4
-	JLT     after_4_rows
+row_2:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_2
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
 	VXORPD  X2, X2, X2
 	VXORPD  X3, X3, X3
@@ -5665,660 +5653,559 @@ after_5_rows:
 	VXORPD  X5, X5, X5
 	VXORPD  X6, X6, X6
 	VXORPD  X7, X7, X7
-	VXORPD  X8, X8, X8
-	VXORPD  X9, X9, X9
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    DX, R13
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R15
-	MOVQ    Scoring_A+Matrix_Cols+0(R15), R15
-	CMPQ    R15, $+8
-	JLT     done_5
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_3
 	PCALIGN $+16
 
-loop_4:
-	VMOVUPD      (R10), Y10
-	VMOVUPD      (R10), Y11
-	VMOVUPD      (R11), Y12
-	VFNMADD231PD Y12, Y0, Y11
-	VFMADD231PD  Y11, Y11, Y9
-	VMOVUPD      (R12), Y12
-	VFMADD231PD  Y10, Y12, Y1
-	VFMADD231PD  Y11, Y12, Y2
-	VMOVUPD      (R12)(SI*1), Y12
-	VFMADD231PD  Y10, Y12, Y3
-	VFMADD231PD  Y11, Y12, Y4
-	VMOVUPD      (R12)(SI*2), Y12
-	VFMADD231PD  Y10, Y12, Y5
-	VFMADD231PD  Y11, Y12, Y6
-	VMOVUPD      (R13), Y12
-	VFMADD231PD  Y10, Y12, Y7
-	VFMADD231PD  Y11, Y12, Y8
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	PREFETCHT1   192(R8)
-	VMOVUPD      32(R10), Y10
-	VMOVUPD      32(R10), Y11
-	VMOVUPD      32(R11), Y12
-	VFNMADD231PD Y12, Y0, Y11
-	VFMADD231PD  Y11, Y11, Y9
-	VMOVUPD      32(R12), Y12
-	VFMADD231PD  Y10, Y12, Y1
-	VFMADD231PD  Y11, Y12, Y2
-	VMOVUPD      32(R12)(SI*1), Y12
-	VFMADD231PD  Y10, Y12, Y3
-	VFMADD231PD  Y11, Y12, Y4
-	VMOVUPD      32(R12)(SI*2), Y12
-	VFMADD231PD  Y10, Y12, Y5
-	VFMADD231PD  Y11, Y12, Y6
-	VMOVUPD      32(R13), Y12
-	VFMADD231PD  Y10, Y12, Y7
-	VFMADD231PD  Y11, Y12, Y8
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+256, R8
-	ADDQ         $+64, R12
-	ADDQ         $+64, R13
-	ADDQ         $-8, R15
-	CMPQ         R15, $+8
-	JGE          loop_4
+loop_2:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y8
+	VFMADD231PD  (R12), Y8, Y0
+	VFMADD231PD  32(R12), Y8, Y1
+	VFMADD231PD  64(R12), Y8, Y2
+	VFMADD231PD  96(R12), Y8, Y3
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Y8, Y4
+	VFMADD231PD  32(R12), Y8, Y5
+	VFMADD231PD  64(R12), Y8, Y6
+	VFMADD231PD  96(R12), Y8, Y7
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_2
 
-done_5:
-	CMPQ    R15, $+4
-	JLT     done_6
-	PCALIGN $+16
+done_3:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Y0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Y1, 32(R12)
+	VMOVUPD    Y2, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Y3, 96(R12)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Y4, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Y5, 32(R12)
+	VMOVUPD    Y6, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Y7, 96(R12)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_2
 
-loop_5:
-	VMOVUPD      (R10), Y10
-	VMOVUPD      (R10), Y11
-	VMOVUPD      (R11), Y12
-	VFNMADD231PD Y12, Y0, Y11
-	VFMADD231PD  Y11, Y11, Y9
-	VMOVUPD      (R12), Y12
-	VFMADD231PD  Y10, Y12, Y1
-	VFMADD231PD  Y11, Y12, Y2
-	VMOVUPD      (R12)(SI*1), Y12
-	VFMADD231PD  Y10, Y12, Y3
-	VFMADD231PD  Y11, Y12, Y4
-	VMOVUPD      (R12)(SI*2), Y12
-	VFMADD231PD  Y10, Y12, Y5
-	VFMADD231PD  Y11, Y12, Y6
-	VMOVUPD      (R13), Y12
-	VFMADD231PD  Y10, Y12, Y7
-	VFMADD231PD  Y11, Y12, Y8
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	PREFETCHT1   192(R8)
-	ADDQ         $+32, R10
-	ADDQ         $+32, R11
-	ADDQ         $+128, R8
-	ADDQ         $+32, R12
-	ADDQ         $+32, R13
-	ADDQ         $-4, R15
-	CMPQ         R15, $+4
-	JGE          loop_5
+unmixed_2:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Y0
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    32(R12), Y1
+	VMOVUPD    64(R12), Y2
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    96(R12), Y3
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Y4
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    32(R12), Y5
+	VMOVUPD    64(R12), Y6
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    96(R12), Y7
+	ADDQ       scoreArgs_toY+0(AX), R12
 
-done_6:
-	CMPQ    R15, $+1
-	JLT     done_7
-	PCALIGN $+16
-
-loop_6:
-	VMOVSD       (R10), X10
-	VMOVSD       (R10), X11
-	VMOVSD       (R11), X12
-	VFNMADD231PD Y12, Y0, Y11
-	VMOVQ        X11, X11
-	VFMADD231PD  Y11, Y11, Y9
-	VMOVSD       (R12), X12
-	VFMADD231PD  Y10, Y12, Y1
-	VFMADD231PD  Y11, Y12, Y2
-	VMOVSD       (R12)(SI*1), X12
-	VFMADD231PD  Y10, Y12, Y3
-	VFMADD231PD  Y11, Y12, Y4
-	VMOVSD       (R12)(SI*2), X12
-	VFMADD231PD  Y10, Y12, Y5
-	VFMADD231PD  Y11, Y12, Y6
-	VMOVSD       (R13), X12
-	VFMADD231PD  Y10, Y12, Y7
-	VFMADD231PD  Y11, Y12, Y8
-	ADDQ         $+8, R10
-	ADDQ         $+8, R11
-	ADDQ         $+32, R8
-	ADDQ         $+8, R12
-	ADDQ         $+8, R13
-	ADDQ         $-1, R15
-	CMPQ         R15, $+1
-	JGE          loop_6
-
-done_7:
-	VUNPCKHPD    Y2, Y1, Y10
-	VUNPCKLPD    Y2, Y1, Y1
-	VADDPD       Y10, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X10
-	VADDPD       X10, X1, X1
-	VADDPD       (DI), X1, X1
-	VMOVUPD      X1, (DI)
-	VUNPCKHPD    Y4, Y3, Y10
-	VUNPCKLPD    Y4, Y3, Y3
-	VADDPD       Y10, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X10
-	VADDPD       X10, X3, X3
-	VADDPD       16(DI), X3, X3
-	VMOVUPD      X3, 16(DI)
-	VUNPCKHPD    Y6, Y5, Y10
-	VUNPCKLPD    Y6, Y5, Y5
-	VADDPD       Y10, Y5, Y5
-	VEXTRACTF128 $0x01, Y5, X10
-	VADDPD       X10, X5, X5
-	VADDPD       32(DI), X5, X5
-	VMOVUPD      X5, 32(DI)
-	VUNPCKHPD    Y8, Y7, Y10
-	VUNPCKLPD    Y8, Y7, Y7
-	VADDPD       Y10, Y7, Y7
-	VEXTRACTF128 $0x01, Y7, X10
-	VADDPD       X10, X7, X7
-	VADDPD       48(DI), X7, X7
-	VMOVUPD      X7, 48(DI)
-	ADDQ         $+64, DI
-	CMPQ         CX, $+0
-	JGT          counted_2
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Squares+0(R10), R10
-	LEAQ         (R10)(BX*8), R10
+mixed_2:
+	MOVQ         scoreArgs_scoring+0(AX), R12
+	MOVQ         Scoring_Gain+0(R12), R13
+	VBROADCASTSD (R13)(BX*8), Y10
+	VXORPD       X9, X9, X9
+	VMULPD       Y10, Y4, Y4
+	VSUBPD       Y4, Y0, Y4
+	VFMADD231PD  Y4, Y4, Y9
+	VMULPD       Y10, Y5, Y5
+	VSUBPD       Y5, Y1, Y5
+	VFMADD231PD  Y5, Y5, Y9
+	VMULPD       Y10, Y6, Y6
+	VSUBPD       Y6, Y2, Y6
+	VFMADD231PD  Y6, Y6, Y9
+	VMULPD       Y10, Y7, Y7
+	VSUBPD       Y7, Y3, Y7
+	VFMADD231PD  Y7, Y7, Y9
+	MOVQ         Scoring_Squares+0(R12), R13
+	LEAQ         (R13)(BX*8), R13
 	VUNPCKHPD    Y9, Y9, Y10
 	VUNPCKLPD    Y9, Y9, Y9
 	VADDPD       Y10, Y9, Y9
 	VEXTRACTF128 $0x01, Y9, X10
 	VADDPD       X10, X9, X9
-	VADDSD       (R10), X9, X9
-	VMOVSD       X9, (R10)
+	VADDSD       (R13), X9, X9
+	VMOVSD       X9, (R13)
+	MOVQ         Scoring_Start+0(R12), R13
+	MOVQ         (R13)(BX*8), DX
+	MOVQ         8(R13)(BX*8), SI
+	SUBQ         DX, SI
+	MOVQ         Scoring_Sums+0(R12), R13
+	LEAQ         (R13)(DX*8), R13
+	LEAQ         (R13)(DX*8), R13
+	MOVQ         Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ        R15, DX
+	ADDQ         CX, DX
+	MOVQ         Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ         (R15)(DX*8), R15
+	MOVQ         scoreArgs_toNextA+0(AX), DX
+	PCALIGN      $+16
 
-counted_2:
-	ADDQ $+4, CX
-	JMP  next
+sample_2:
+	VMOVUPD      (R15), Y10
+	VMULPD       Y0, Y10, Y8
+	VMULPD       Y4, Y10, Y9
+	PREFETCHT1   (R15)(DX*1)
+	VMOVUPD      32(R15), Y10
+	VFMADD231PD  Y1, Y10, Y8
+	VFMADD231PD  Y5, Y10, Y9
+	VMOVUPD      64(R15), Y10
+	VFMADD231PD  Y2, Y10, Y8
+	VFMADD231PD  Y6, Y10, Y9
+	PREFETCHT1   64(R15)(DX*1)
+	VMOVUPD      96(R15), Y10
+	VFMADD231PD  Y3, Y10, Y8
+	VFMADD231PD  Y7, Y10, Y9
+	VUNPCKHPD    Y9, Y8, Y10
+	VUNPCKLPD    Y9, Y8, Y8
+	VADDPD       Y10, Y8, Y8
+	VEXTRACTF128 $0x01, Y8, X10
+	VADDPD       X10, X8, X8
+	VADDPD       (R13), X8, X8
+	VMOVUPD      X8, (R13)
+	ADDQ         $+16, R13
+	ADDQ         scoreArgs_toNextRow+0(AX), R15
+	DECQ         SI
+	JNE          sample_2
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_2
+	ADDQ         $+16, CX
+	JMP          next
 
-after_4_rows:
-	CMPQ    R10, $+3
-	JLT     after_3_rows
+after_4_vectors:
+	CMPQ R12, $+8
+	JLT  after_2_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_3:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_3
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
 	VXORPD  X2, X2, X2
 	VXORPD  X3, X3, X3
-	VXORPD  X4, X4, X4
-	VXORPD  X5, X5, X5
-	VXORPD  X6, X6, X6
-	VXORPD  X7, X7, X7
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R13
-	MOVQ    Scoring_A+Matrix_Cols+0(R13), R13
-	CMPQ    R13, $+8
-	JLT     done_8
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_4
 	PCALIGN $+16
 
-loop_7:
-	VMOVUPD      (R10), Y8
-	VMOVUPD      (R10), Y9
-	VMOVUPD      (R11), Y10
-	VFNMADD231PD Y10, Y0, Y9
-	VFMADD231PD  Y9, Y9, Y7
-	VMOVUPD      (R12), Y10
-	VFMADD231PD  Y8, Y10, Y1
-	VFMADD231PD  Y9, Y10, Y2
-	VMOVUPD      (R12)(SI*1), Y10
-	VFMADD231PD  Y8, Y10, Y3
-	VFMADD231PD  Y9, Y10, Y4
-	VMOVUPD      (R12)(SI*2), Y10
-	VFMADD231PD  Y8, Y10, Y5
-	VFMADD231PD  Y9, Y10, Y6
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	VMOVUPD      32(R10), Y8
-	VMOVUPD      32(R10), Y9
-	VMOVUPD      32(R11), Y10
-	VFNMADD231PD Y10, Y0, Y9
-	VFMADD231PD  Y9, Y9, Y7
-	VMOVUPD      32(R12), Y10
-	VFMADD231PD  Y8, Y10, Y1
-	VFMADD231PD  Y9, Y10, Y2
-	VMOVUPD      32(R12)(SI*1), Y10
-	VFMADD231PD  Y8, Y10, Y3
-	VFMADD231PD  Y9, Y10, Y4
-	VMOVUPD      32(R12)(SI*2), Y10
-	VFMADD231PD  Y8, Y10, Y5
-	VFMADD231PD  Y9, Y10, Y6
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+192, R8
-	ADDQ         $+64, R12
-	ADDQ         $-8, R13
-	CMPQ         R13, $+8
-	JGE          loop_7
+loop_3:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
+	VFMADD231PD  32(R12), Y4, Y1
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Y4, Y2
+	VFMADD231PD  32(R12), Y4, Y3
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_3
 
-done_8:
-	CMPQ    R13, $+4
-	JLT     done_9
-	PCALIGN $+16
+done_4:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Y0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Y1, 32(R12)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Y2, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Y3, 32(R12)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_3
 
-loop_8:
-	VMOVUPD      (R10), Y8
-	VMOVUPD      (R10), Y9
-	VMOVUPD      (R11), Y10
-	VFNMADD231PD Y10, Y0, Y9
-	VFMADD231PD  Y9, Y9, Y7
-	VMOVUPD      (R12), Y10
-	VFMADD231PD  Y8, Y10, Y1
-	VFMADD231PD  Y9, Y10, Y2
-	VMOVUPD      (R12)(SI*1), Y10
-	VFMADD231PD  Y8, Y10, Y3
-	VFMADD231PD  Y9, Y10, Y4
-	VMOVUPD      (R12)(SI*2), Y10
-	VFMADD231PD  Y8, Y10, Y5
-	VFMADD231PD  Y9, Y10, Y6
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	ADDQ         $+32, R10
-	ADDQ         $+32, R11
-	ADDQ         $+96, R8
-	ADDQ         $+32, R12
-	ADDQ         $-4, R13
-	CMPQ         R13, $+4
-	JGE          loop_8
+unmixed_3:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Y0
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    32(R12), Y1
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Y2
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    32(R12), Y3
+	ADDQ       scoreArgs_toY+0(AX), R12
 
-done_9:
-	CMPQ    R13, $+1
-	JLT     done_10
-	PCALIGN $+16
-
-loop_9:
-	VMOVSD       (R10), X8
-	VMOVSD       (R10), X9
-	VMOVSD       (R11), X10
-	VFNMADD231PD Y10, Y0, Y9
-	VMOVQ        X9, X9
-	VFMADD231PD  Y9, Y9, Y7
-	VMOVSD       (R12), X10
-	VFMADD231PD  Y8, Y10, Y1
-	VFMADD231PD  Y9, Y10, Y2
-	VMOVSD       (R12)(SI*1), X10
-	VFMADD231PD  Y8, Y10, Y3
-	VFMADD231PD  Y9, Y10, Y4
-	VMOVSD       (R12)(SI*2), X10
-	VFMADD231PD  Y8, Y10, Y5
-	VFMADD231PD  Y9, Y10, Y6
-	ADDQ         $+8, R10
-	ADDQ         $+8, R11
-	ADDQ         $+24, R8
-	ADDQ         $+8, R12
-	ADDQ         $-1, R13
-	CMPQ         R13, $+1
-	JGE          loop_9
-
-done_10:
-	VUNPCKHPD    Y2, Y1, Y8
-	VUNPCKLPD    Y2, Y1, Y1
-	VADDPD       Y8, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X8
-	VADDPD       X8, X1, X1
-	VADDPD       (DI), X1, X1
-	VMOVUPD      X1, (DI)
-	VUNPCKHPD    Y4, Y3, Y8
-	VUNPCKLPD    Y4, Y3, Y3
-	VADDPD       Y8, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X8
-	VADDPD       X8, X3, X3
-	VADDPD       16(DI), X3, X3
-	VMOVUPD      X3, 16(DI)
-	VUNPCKHPD    Y6, Y5, Y8
-	VUNPCKLPD    Y6, Y5, Y5
-	VADDPD       Y8, Y5, Y5
-	VEXTRACTF128 $0x01, Y5, X8
-	VADDPD       X8, X5, X5
-	VADDPD       32(DI), X5, X5
-	VMOVUPD      X5, 32(DI)
-	ADDQ         $+48, DI
-	CMPQ         CX, $+0
-	JGT          counted_3
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Squares+0(R10), R10
-	LEAQ         (R10)(BX*8), R10
-	VUNPCKHPD    Y7, Y7, Y8
-	VUNPCKLPD    Y7, Y7, Y7
-	VADDPD       Y8, Y7, Y7
-	VEXTRACTF128 $0x01, Y7, X8
-	VADDPD       X8, X7, X7
-	VADDSD       (R10), X7, X7
-	VMOVSD       X7, (R10)
-
-counted_3:
-	ADDQ $+3, CX
-	JMP  next
-
-after_3_rows:
-	CMPQ    R10, $+2
-	JLT     after_2_rows
-	VXORPD  X1, X1, X1
-	VXORPD  X2, X2, X2
-	VXORPD  X3, X3, X3
-	VXORPD  X4, X4, X4
-	VXORPD  X5, X5, X5
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R13
-	MOVQ    Scoring_A+Matrix_Cols+0(R13), R13
-	CMPQ    R13, $+8
-	JLT     done_11
-	PCALIGN $+16
-
-loop_10:
-	VMOVUPD      (R10), Y6
-	VMOVUPD      (R10), Y7
-	VMOVUPD      (R11), Y8
-	VFNMADD231PD Y8, Y0, Y7
-	VFMADD231PD  Y7, Y7, Y5
-	VMOVUPD      (R12), Y8
-	VFMADD231PD  Y6, Y8, Y1
-	VFMADD231PD  Y7, Y8, Y2
-	VMOVUPD      (R12)(SI*1), Y8
-	VFMADD231PD  Y6, Y8, Y3
-	VFMADD231PD  Y7, Y8, Y4
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	VMOVUPD      32(R10), Y6
-	VMOVUPD      32(R10), Y7
-	VMOVUPD      32(R11), Y8
-	VFNMADD231PD Y8, Y0, Y7
-	VFMADD231PD  Y7, Y7, Y5
-	VMOVUPD      32(R12), Y8
-	VFMADD231PD  Y6, Y8, Y1
-	VFMADD231PD  Y7, Y8, Y2
-	VMOVUPD      32(R12)(SI*1), Y8
-	VFMADD231PD  Y6, Y8, Y3
-	VFMADD231PD  Y7, Y8, Y4
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+128, R8
-	ADDQ         $+64, R12
-	ADDQ         $-8, R13
-	CMPQ         R13, $+8
-	JGE          loop_10
-
-done_11:
-	CMPQ    R13, $+4
-	JLT     done_12
-	PCALIGN $+16
-
-loop_11:
-	VMOVUPD      (R10), Y6
-	VMOVUPD      (R10), Y7
-	VMOVUPD      (R11), Y8
-	VFNMADD231PD Y8, Y0, Y7
-	VFMADD231PD  Y7, Y7, Y5
-	VMOVUPD      (R12), Y8
-	VFMADD231PD  Y6, Y8, Y1
-	VFMADD231PD  Y7, Y8, Y2
-	VMOVUPD      (R12)(SI*1), Y8
-	VFMADD231PD  Y6, Y8, Y3
-	VFMADD231PD  Y7, Y8, Y4
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	ADDQ         $+32, R10
-	ADDQ         $+32, R11
-	ADDQ         $+64, R8
-	ADDQ         $+32, R12
-	ADDQ         $-4, R13
-	CMPQ         R13, $+4
-	JGE          loop_11
-
-done_12:
-	CMPQ    R13, $+1
-	JLT     done_13
-	PCALIGN $+16
-
-loop_12:
-	VMOVSD       (R10), X6
-	VMOVSD       (R10), X7
-	VMOVSD       (R11), X8
-	VFNMADD231PD Y8, Y0, Y7
-	VMOVQ        X7, X7
-	VFMADD231PD  Y7, Y7, Y5
-	VMOVSD       (R12), X8
-	VFMADD231PD  Y6, Y8, Y1
-	VFMADD231PD  Y7, Y8, Y2
-	VMOVSD       (R12)(SI*1), X8
-	VFMADD231PD  Y6, Y8, Y3
-	VFMADD231PD  Y7, Y8, Y4
-	ADDQ         $+8, R10
-	ADDQ         $+8, R11
-	ADDQ         $+16, R8
-	ADDQ         $+8, R12
-	ADDQ         $-1, R13
-	CMPQ         R13, $+1
-	JGE          loop_12
-
-done_13:
-	VUNPCKHPD    Y2, Y1, Y6
-	VUNPCKLPD    Y2, Y1, Y1
-	VADDPD       Y6, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X6
-	VADDPD       X6, X1, X1
-	VADDPD       (DI), X1, X1
-	VMOVUPD      X1, (DI)
-	VUNPCKHPD    Y4, Y3, Y6
-	VUNPCKLPD    Y4, Y3, Y3
-	VADDPD       Y6, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X6
-	VADDPD       X6, X3, X3
-	VADDPD       16(DI), X3, X3
-	VMOVUPD      X3, 16(DI)
-	ADDQ         $+32, DI
-	CMPQ         CX, $+0
-	JGT          counted_4
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Squares+0(R10), R10
-	LEAQ         (R10)(BX*8), R10
+mixed_3:
+	MOVQ         scoreArgs_scoring+0(AX), R12
+	MOVQ         Scoring_Gain+0(R12), R13
+	VBROADCASTSD (R13)(BX*8), Y6
+	VXORPD       X5, X5, X5
+	VMULPD       Y6, Y2, Y2
+	VSUBPD       Y2, Y0, Y2
+	VFMADD231PD  Y2, Y2, Y5
+	VMULPD       Y6, Y3, Y3
+	VSUBPD       Y3, Y1, Y3
+	VFMADD231PD  Y3, Y3, Y5
+	MOVQ         Scoring_Squares+0(R12), R13
+	LEAQ         (R13)(BX*8), R13
 	VUNPCKHPD    Y5, Y5, Y6
 	VUNPCKLPD    Y5, Y5, Y5
 	VADDPD       Y6, Y5, Y5
 	VEXTRACTF128 $0x01, Y5, X6
 	VADDPD       X6, X5, X5
-	VADDSD       (R10), X5, X5
-	VMOVSD       X5, (R10)
+	VADDSD       (R13), X5, X5
+	VMOVSD       X5, (R13)
+	MOVQ         Scoring_Start+0(R12), R13
+	MOVQ         (R13)(BX*8), DX
+	MOVQ         8(R13)(BX*8), SI
+	SUBQ         DX, SI
+	MOVQ         Scoring_Sums+0(R12), R13
+	LEAQ         (R13)(DX*8), R13
+	LEAQ         (R13)(DX*8), R13
+	MOVQ         Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ        R15, DX
+	ADDQ         CX, DX
+	MOVQ         Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ         (R15)(DX*8), R15
+	MOVQ         scoreArgs_toNextA+0(AX), DX
+	PCALIGN      $+16
 
-counted_4:
-	ADDQ $+2, CX
-	JMP  next
+sample_3:
+	VMOVUPD      (R15), Y6
+	VMULPD       Y0, Y6, Y4
+	VMULPD       Y2, Y6, Y5
+	PREFETCHT1   (R15)(DX*1)
+	VMOVUPD      32(R15), Y6
+	VFMADD231PD  Y1, Y6, Y4
+	VFMADD231PD  Y3, Y6, Y5
+	VUNPCKHPD    Y5, Y4, Y6
+	VUNPCKLPD    Y5, Y4, Y4
+	VADDPD       Y6, Y4, Y4
+	VEXTRACTF128 $0x01, Y4, X6
+	VADDPD       X6, X4, X4
+	VADDPD       (R13), X4, X4
+	VMOVUPD      X4, (R13)
+	ADDQ         $+16, R13
+	ADDQ         scoreArgs_toNextRow+0(AX), R15
+	DECQ         SI
+	JNE          sample_3
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_3
+	ADDQ         $+8, CX
+	JMP          next
 
-after_2_rows:
+after_2_vectors:
+	CMPQ R12, $+4
+	JLT  after_1_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_4:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_4
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
-	VXORPD  X2, X2, X2
-	VXORPD  X3, X3, X3
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R13
-	MOVQ    Scoring_A+Matrix_Cols+0(R13), R13
-	CMPQ    R13, $+8
-	JLT     done_14
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_5
 	PCALIGN $+16
 
-loop_13:
-	VMOVUPD      (R10), Y4
-	VMOVUPD      (R10), Y5
-	VMOVUPD      (R11), Y6
-	VFNMADD231PD Y6, Y0, Y5
-	VFMADD231PD  Y5, Y5, Y3
-	VMOVUPD      (R12), Y6
-	VFMADD231PD  Y4, Y6, Y1
-	VFMADD231PD  Y5, Y6, Y2
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	VMOVUPD      32(R10), Y4
-	VMOVUPD      32(R10), Y5
-	VMOVUPD      32(R11), Y6
-	VFNMADD231PD Y6, Y0, Y5
-	VFMADD231PD  Y5, Y5, Y3
-	VMOVUPD      32(R12), Y6
-	VFMADD231PD  Y4, Y6, Y1
-	VFMADD231PD  Y5, Y6, Y2
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+64, R8
-	ADDQ         $+64, R12
-	ADDQ         $-8, R13
-	CMPQ         R13, $+8
-	JGE          loop_13
+loop_4:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y2
+	VFMADD231PD  (R12), Y2, Y0
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Y2, Y1
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_4
 
-done_14:
-	CMPQ    R13, $+4
-	JLT     done_15
-	PCALIGN $+16
+done_5:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Y0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Y1, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_4
 
-loop_14:
-	VMOVUPD      (R10), Y4
-	VMOVUPD      (R10), Y5
-	VMOVUPD      (R11), Y6
-	VFNMADD231PD Y6, Y0, Y5
-	VFMADD231PD  Y5, Y5, Y3
-	VMOVUPD      (R12), Y6
-	VFMADD231PD  Y4, Y6, Y1
-	VFMADD231PD  Y5, Y6, Y2
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	ADDQ         $+32, R10
-	ADDQ         $+32, R11
-	ADDQ         $+32, R8
-	ADDQ         $+32, R12
-	ADDQ         $-4, R13
-	CMPQ         R13, $+4
-	JGE          loop_14
+unmixed_4:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Y0
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Y1
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
 
-done_15:
-	CMPQ    R13, $+1
-	JLT     done_16
-	PCALIGN $+16
-
-loop_15:
-	VMOVSD       (R10), X4
-	VMOVSD       (R10), X5
-	VMOVSD       (R11), X6
-	VFNMADD231PD Y6, Y0, Y5
-	VMOVQ        X5, X5
-	VFMADD231PD  Y5, Y5, Y3
-	VMOVSD       (R12), X6
-	VFMADD231PD  Y4, Y6, Y1
-	VFMADD231PD  Y5, Y6, Y2
-	ADDQ         $+8, R10
-	ADDQ         $+8, R11
-	ADDQ         $+8, R8
-	ADDQ         $+8, R12
-	ADDQ         $-1, R13
-	CMPQ         R13, $+1
-	JGE          loop_15
-
-done_16:
-	VUNPCKHPD    Y2, Y1, Y4
-	VUNPCKLPD    Y2, Y1, Y1
-	VADDPD       Y4, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X4
-	VADDPD       X4, X1, X1
-	VADDPD       (DI), X1, X1
-	VMOVUPD      X1, (DI)
-	ADDQ         $+16, DI
-	CMPQ         CX, $+0
-	JGT          counted_5
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Squares+0(R10), R10
-	LEAQ         (R10)(BX*8), R10
+mixed_4:
+	MOVQ         scoreArgs_scoring+0(AX), R12
+	MOVQ         Scoring_Gain+0(R12), R13
+	VBROADCASTSD (R13)(BX*8), Y4
+	VXORPD       X3, X3, X3
+	VMULPD       Y4, Y1, Y1
+	VSUBPD       Y1, Y0, Y1
+	VFMADD231PD  Y1, Y1, Y3
+	MOVQ         Scoring_Squares+0(R12), R13
+	LEAQ         (R13)(BX*8), R13
 	VUNPCKHPD    Y3, Y3, Y4
 	VUNPCKLPD    Y3, Y3, Y3
 	VADDPD       Y4, Y3, Y3
 	VEXTRACTF128 $0x01, Y3, X4
 	VADDPD       X4, X3, X3
-	VADDSD       (R10), X3, X3
-	VMOVSD       X3, (R10)
+	VADDSD       (R13), X3, X3
+	VMOVSD       X3, (R13)
+	MOVQ         Scoring_Start+0(R12), R13
+	MOVQ         (R13)(BX*8), DX
+	MOVQ         8(R13)(BX*8), SI
+	SUBQ         DX, SI
+	MOVQ         Scoring_Sums+0(R12), R13
+	LEAQ         (R13)(DX*8), R13
+	LEAQ         (R13)(DX*8), R13
+	MOVQ         Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ        R15, DX
+	ADDQ         CX, DX
+	MOVQ         Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ         (R15)(DX*8), R15
+	MOVQ         scoreArgs_toNextA+0(AX), DX
+	PCALIGN      $+16
 
-counted_5:
-	ADDQ $+1, CX
-	JMP  next
+sample_4:
+	VMOVUPD      (R15), Y4
+	VMULPD       Y0, Y4, Y2
+	VMULPD       Y1, Y4, Y3
+	PREFETCHT1   (R15)(DX*1)
+	VUNPCKHPD    Y3, Y2, Y4
+	VUNPCKLPD    Y3, Y2, Y2
+	VADDPD       Y4, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X4
+	VADDPD       X4, X2, X2
+	VADDPD       (R13), X2, X2
+	VMOVUPD      X2, (R13)
+	ADDQ         $+16, R13
+	ADDQ         scoreArgs_toNextRow+0(AX), R15
+	DECQ         SI
+	JNE          sample_4
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_4
+	ADDQ         $+4, CX
+	JMP          next
+
+after_1_vectors:
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_5:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_5
+	VXORPD  X0, X0, X0
+	VXORPD  X1, X1, X1
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_6
+	PCALIGN $+16
+
+loop_5:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y2
+	VMOVSD       (R12), X3
+	VFMADD231PD  Y3, Y2, Y0
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VMOVSD       (R12), X3
+	VFMADD231PD  Y3, Y2, Y1
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_5
+
+done_6:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVSD     X0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVSD     X1, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_5
+
+unmixed_5:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVSD     (R12), X0
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVSD     (R12), X1
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+
+mixed_5:
+	MOVQ         scoreArgs_scoring+0(AX), R12
+	MOVQ         Scoring_Gain+0(R12), R13
+	VBROADCASTSD (R13)(BX*8), Y4
+	VXORPD       X3, X3, X3
+	VMULPD       Y4, Y1, Y1
+	VSUBPD       Y1, Y0, Y1
+	VMOVQ        X0, X0
+	VMOVQ        X1, X1
+	VFMADD231PD  Y1, Y1, Y3
+	MOVQ         Scoring_Squares+0(R12), R13
+	LEAQ         (R13)(BX*8), R13
+	VUNPCKHPD    Y3, Y3, Y4
+	VUNPCKLPD    Y3, Y3, Y3
+	VADDPD       Y4, Y3, Y3
+	VEXTRACTF128 $0x01, Y3, X4
+	VADDPD       X4, X3, X3
+	VADDSD       (R13), X3, X3
+	VMOVSD       X3, (R13)
+	MOVQ         Scoring_Start+0(R12), R13
+	MOVQ         (R13)(BX*8), DX
+	MOVQ         8(R13)(BX*8), SI
+	SUBQ         DX, SI
+	MOVQ         Scoring_Sums+0(R12), R13
+	LEAQ         (R13)(DX*8), R13
+	LEAQ         (R13)(DX*8), R13
+	MOVQ         Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ        R15, DX
+	ADDQ         CX, DX
+	MOVQ         Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ         (R15)(DX*8), R15
+	MOVQ         scoreArgs_toNextA+0(AX), DX
+	PCALIGN      $+16
+
+sample_5:
+	VMOVSD       (R15), X4
+	VMULPD       Y0, Y4, Y2
+	VMULPD       Y1, Y4, Y3
+	PREFETCHT1   (R15)(DX*1)
+	VUNPCKHPD    Y3, Y2, Y4
+	VUNPCKLPD    Y3, Y2, Y2
+	VADDPD       Y4, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X4
+	VADDPD       X4, X2, X2
+	VADDPD       (R13), X2, X2
+	VMOVUPD      X2, (R13)
+	ADDQ         $+16, R13
+	ADDQ         scoreArgs_toNextRow+0(AX), R15
+	DECQ         SI
+	JNE          sample_5
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_5
+	ADDQ         $+1, CX
+	JMP          next
 
 done:
-	ADDQ $+1, BX
-	MOVQ scoreArgs_scoring+0(AX), R10
-	MOVQ Scoring_X+Matrix_Rows+0(R10), R10
-	CMPQ BX, R10
-	JLT  group
+	MOVQ $+1, BX
+	MOVQ BX, sparseProduct_done+0(AX)
+
+fault:
 	VZEROUPPER
 	RET
 
@@ -6698,6 +6585,10 @@ done_2:
 	JMP done
 
 many_rows:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, CX
 
 next_2:
@@ -6715,10 +6606,6 @@ next_2:
 	BTSQ    R14, R10
 	DECQ    R10
 	KMOVW   R10, K1
-	MOVQ    product_a+0(AX), R8
-	ADDQ    product_ahead+0(AX), R8
-	MOVQ    R8, R9
-	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_3:
@@ -6807,7 +6694,20 @@ started_6:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_6x4
 
+again:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_6x4
+
 next_row:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -6960,7 +6860,20 @@ started_7:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x4
 
+again_2:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x4
+
 next_row_2:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_2
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -7183,10 +7096,6 @@ after_4_vectors_2:
 	BTSQ    R14, R10
 	DECQ    R10
 	KMOVW   R10, K1
-	MOVQ    product_a+0(AX), R8
-	ADDQ    product_ahead+0(AX), R8
-	MOVQ    R8, R9
-	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_4:
@@ -7279,7 +7188,20 @@ started_10:
 	MOVQ  product_inner+0(AX), R15
 	JMP   tile_8x3
 
+again_3:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_8x3
+
 next_row_3:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_3
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -7428,7 +7350,20 @@ started_11:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x3
 
+again_4:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x3
+
 next_row_4:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_4
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -7628,10 +7563,6 @@ after_3_vectors:
 	BTSQ    R14, R10
 	DECQ    R10
 	KMOVW   R10, K1
-	MOVQ    product_a+0(AX), R8
-	ADDQ    product_ahead+0(AX), R8
-	MOVQ    R8, R9
-	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_5:
@@ -7708,7 +7639,20 @@ started_14:
 	MOVQ  product_inner+0(AX), R15
 	JMP   tile_8x2
 
+again_5:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_8x2
+
 next_row_5:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_5
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -7832,7 +7776,20 @@ started_15:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x2
 
+again_6:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x2
+
 next_row_6:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_6
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -8008,10 +7965,6 @@ after_2_vectors_2:
 	BTSQ    R14, R10
 	DECQ    R10
 	KMOVW   R10, K1
-	MOVQ    product_a+0(AX), R8
-	ADDQ    product_ahead+0(AX), R8
-	MOVQ    R8, R9
-	ADDQ    product_aheadWidth+0(AX), R9
 	MOVQ    $+0, BX
 
 next_6:
@@ -8072,7 +8025,20 @@ started_18:
 	MOVQ  product_inner+0(AX), R15
 	JMP   tile_8x1
 
+again_7:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_8x1
+
 next_row_7:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_7
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -8171,7 +8137,20 @@ started_19:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x1
 
+again_8:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x1
+
 next_row_8:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_8
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -8315,10 +8294,6 @@ done_7:
 	JMP  next_2
 
 after_1_vectors_2:
-	MOVQ product_a+0(AX), R8
-	ADDQ product_ahead+0(AX), R8
-	MOVQ R8, R9
-	ADDQ product_aheadWidth+0(AX), R9
 	MOVQ $+0, BX
 
 next_7:
@@ -8379,7 +8354,20 @@ started_22:
 	MOVQ  product_inner+0(AX), R15
 	JMP   tile_8x1_2
 
+again_9:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_8x1_2
+
 next_row_9:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_9
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -8478,7 +8466,20 @@ started_23:
 	MOVQ  product_inner+0(AX), R13
 	JMP   tile_4x1_2
 
+again_10:
+	MOVQ product_a+0(AX), R8
+	ADDQ product_ahead+0(AX), R8
+	MOVQ R8, R9
+	ADDQ product_aheadWidth+0(AX), R9
+	JMP  tile_4x1_2
+
 next_row_10:
+	MOVQ    R8, product_spill+0(AX)
+	MOVQ    product_a+0(AX), R8
+	ADDQ    product_aheadEnd+0(AX), R8
+	CMPQ    R9, R8
+	JGE     again_10
+	MOVQ    product_spill+0(AX), R8
 	ADDQ    product_aheadGap+0(AX), R9
 	ADDQ    product_aheadGap+0(AX), R8
 	ADDQ    product_aheadWidth+0(AX), R9
@@ -10737,23 +10738,16 @@ loop:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z9
-	VMOVUPD      (R12), Z8
-	VFMADD231PD  Z8, Z9, Z0
-	VMOVUPD      64(R12), Z8
-	VFMADD231PD  Z8, Z9, Z1
-	VMOVUPD      128(R12), Z8
-	VFMADD231PD  Z8, Z9, Z2
-	VMOVUPD      192(R12), Z8
-	VFMADD231PD  Z8, Z9, Z3
-	VMOVUPD      256(R12), Z8
-	VFMADD231PD  Z8, Z9, Z4
-	VMOVUPD      320(R12), Z8
-	VFMADD231PD  Z8, Z9, Z5
-	VMOVUPD      384(R12), Z8
-	VFMADD231PD  Z8, Z9, Z6
-	VMOVUPD.Z    448(R12), K1, Z8
-	VFMADD231PD  Z8, Z9, Z7
+	VBROADCASTSD (R9)(DX*8), Z8
+	VFMADD231PD  (R12), Z8, Z0
+	VFMADD231PD  64(R12), Z8, Z1
+	VFMADD231PD  128(R12), Z8, Z2
+	VFMADD231PD  192(R12), Z8, Z3
+	VFMADD231PD  256(R12), Z8, Z4
+	VFMADD231PD  320(R12), Z8, Z5
+	VFMADD231PD  384(R12), Z8, Z6
+	VMOVUPD.Z    448(R12), K1, Z9
+	VFMADD231PD  Z9, Z8, Z7
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -10843,21 +10837,15 @@ loop_2:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z8
-	VMOVUPD      (R12), Z7
-	VFMADD231PD  Z7, Z8, Z0
-	VMOVUPD      64(R12), Z7
-	VFMADD231PD  Z7, Z8, Z1
-	VMOVUPD      128(R12), Z7
-	VFMADD231PD  Z7, Z8, Z2
-	VMOVUPD      192(R12), Z7
-	VFMADD231PD  Z7, Z8, Z3
-	VMOVUPD      256(R12), Z7
-	VFMADD231PD  Z7, Z8, Z4
-	VMOVUPD      320(R12), Z7
-	VFMADD231PD  Z7, Z8, Z5
-	VMOVUPD.Z    384(R12), K1, Z7
-	VFMADD231PD  Z7, Z8, Z6
+	VBROADCASTSD (R9)(DX*8), Z7
+	VFMADD231PD  (R12), Z7, Z0
+	VFMADD231PD  64(R12), Z7, Z1
+	VFMADD231PD  128(R12), Z7, Z2
+	VFMADD231PD  192(R12), Z7, Z3
+	VFMADD231PD  256(R12), Z7, Z4
+	VFMADD231PD  320(R12), Z7, Z5
+	VMOVUPD.Z    384(R12), K1, Z8
+	VFMADD231PD  Z8, Z7, Z6
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -10944,19 +10932,14 @@ loop_3:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z7
-	VMOVUPD      (R12), Z6
-	VFMADD231PD  Z6, Z7, Z0
-	VMOVUPD      64(R12), Z6
-	VFMADD231PD  Z6, Z7, Z1
-	VMOVUPD      128(R12), Z6
-	VFMADD231PD  Z6, Z7, Z2
-	VMOVUPD      192(R12), Z6
-	VFMADD231PD  Z6, Z7, Z3
-	VMOVUPD      256(R12), Z6
-	VFMADD231PD  Z6, Z7, Z4
-	VMOVUPD.Z    320(R12), K1, Z6
-	VFMADD231PD  Z6, Z7, Z5
+	VBROADCASTSD (R9)(DX*8), Z6
+	VFMADD231PD  (R12), Z6, Z0
+	VFMADD231PD  64(R12), Z6, Z1
+	VFMADD231PD  128(R12), Z6, Z2
+	VFMADD231PD  192(R12), Z6, Z3
+	VFMADD231PD  256(R12), Z6, Z4
+	VMOVUPD.Z    320(R12), K1, Z7
+	VFMADD231PD  Z7, Z6, Z5
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -11040,17 +11023,13 @@ loop_4:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z6
-	VMOVUPD      (R12), Z5
-	VFMADD231PD  Z5, Z6, Z0
-	VMOVUPD      64(R12), Z5
-	VFMADD231PD  Z5, Z6, Z1
-	VMOVUPD      128(R12), Z5
-	VFMADD231PD  Z5, Z6, Z2
-	VMOVUPD      192(R12), Z5
-	VFMADD231PD  Z5, Z6, Z3
-	VMOVUPD.Z    256(R12), K1, Z5
-	VFMADD231PD  Z5, Z6, Z4
+	VBROADCASTSD (R9)(DX*8), Z5
+	VFMADD231PD  (R12), Z5, Z0
+	VFMADD231PD  64(R12), Z5, Z1
+	VFMADD231PD  128(R12), Z5, Z2
+	VFMADD231PD  192(R12), Z5, Z3
+	VMOVUPD.Z    256(R12), K1, Z6
+	VFMADD231PD  Z6, Z5, Z4
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -11131,15 +11110,12 @@ loop_5:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVUPD      (R12), Z4
-	VFMADD231PD  Z4, Z5, Z0
-	VMOVUPD      64(R12), Z4
-	VFMADD231PD  Z4, Z5, Z1
-	VMOVUPD      128(R12), Z4
-	VFMADD231PD  Z4, Z5, Z2
-	VMOVUPD.Z    192(R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z3
+	VBROADCASTSD (R9)(DX*8), Z4
+	VFMADD231PD  (R12), Z4, Z0
+	VFMADD231PD  64(R12), Z4, Z1
+	VFMADD231PD  128(R12), Z4, Z2
+	VMOVUPD.Z    192(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z3
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -11220,25 +11196,21 @@ loop_6:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z7
-	VMOVUPD      (R12), Z6
-	VFMADD231PD  Z6, Z7, Z0
-	VMOVUPD      64(R12), Z6
-	VFMADD231PD  Z6, Z7, Z1
-	VMOVUPD.Z    128(R12), K1, Z6
-	VFMADD231PD  Z6, Z7, Z2
+	VBROADCASTSD (R9)(DX*8), Z6
+	VFMADD231PD  (R12), Z6, Z0
+	VFMADD231PD  64(R12), Z6, Z1
+	VMOVUPD.Z    128(R12), K1, Z7
+	VFMADD231PD  Z7, Z6, Z2
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Z7
-	VMOVUPD      (R12), Z6
-	VFMADD231PD  Z6, Z7, Z3
-	VMOVUPD      64(R12), Z6
-	VFMADD231PD  Z6, Z7, Z4
-	VMOVUPD.Z    128(R12), K1, Z6
-	VFMADD231PD  Z6, Z7, Z5
+	VBROADCASTSD 8(R9)(DX*8), Z6
+	VFMADD231PD  (R12), Z6, Z3
+	VFMADD231PD  64(R12), Z6, Z4
+	VMOVUPD.Z    128(R12), K1, Z7
+	VFMADD231PD  Z7, Z6, Z5
 	ADDQ         $+2, DX
 	ADDQ         $-2, SI
 	CMPQ         SI, $+2
@@ -11255,13 +11227,11 @@ loop_7:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z7
-	VMOVUPD      (R12), Z6
-	VFMADD231PD  Z6, Z7, Z0
-	VMOVUPD      64(R12), Z6
-	VFMADD231PD  Z6, Z7, Z1
-	VMOVUPD.Z    128(R12), K1, Z6
-	VFMADD231PD  Z6, Z7, Z2
+	VBROADCASTSD (R9)(DX*8), Z6
+	VFMADD231PD  (R12), Z6, Z0
+	VFMADD231PD  64(R12), Z6, Z1
+	VMOVUPD.Z    128(R12), K1, Z7
+	VFMADD231PD  Z7, Z6, Z2
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -11341,21 +11311,19 @@ loop_8:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVUPD      (R12), Z4
-	VFMADD231PD  Z4, Z5, Z0
-	VMOVUPD.Z    64(R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z1
+	VBROADCASTSD (R9)(DX*8), Z4
+	VFMADD231PD  (R12), Z4, Z0
+	VMOVUPD.Z    64(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z1
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Z5
-	VMOVUPD      (R12), Z4
-	VFMADD231PD  Z4, Z5, Z2
-	VMOVUPD.Z    64(R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z3
+	VBROADCASTSD 8(R9)(DX*8), Z4
+	VFMADD231PD  (R12), Z4, Z2
+	VMOVUPD.Z    64(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z3
 	ADDQ         $+2, DX
 	ADDQ         $-2, SI
 	CMPQ         SI, $+2
@@ -11372,11 +11340,10 @@ loop_9:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVUPD      (R12), Z4
-	VFMADD231PD  Z4, Z5, Z0
-	VMOVUPD.Z    64(R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z1
+	VBROADCASTSD (R9)(DX*8), Z4
+	VFMADD231PD  (R12), Z4, Z0
+	VMOVUPD.Z    64(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z1
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -11452,33 +11419,33 @@ loop_10:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVUPD.Z    (R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z0
+	VBROADCASTSD (R9)(DX*8), Z4
+	VMOVUPD.Z    (R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z0
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Z5
-	VMOVUPD.Z    (R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z1
+	VBROADCASTSD 8(R9)(DX*8), Z4
+	VMOVUPD.Z    (R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z1
 	MOVLQSX      8(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 16(R9)(DX*8), Z5
-	VMOVUPD.Z    (R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z2
+	VBROADCASTSD 16(R9)(DX*8), Z4
+	VMOVUPD.Z    (R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z2
 	MOVLQSX      12(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 24(R9)(DX*8), Z5
-	VMOVUPD.Z    (R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z3
+	VBROADCASTSD 24(R9)(DX*8), Z4
+	VMOVUPD.Z    (R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z3
 	ADDQ         $+4, DX
 	ADDQ         $-4, SI
 	CMPQ         SI, $+4
@@ -11495,9 +11462,9 @@ loop_11:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVUPD.Z    (R12), K1, Z4
-	VFMADD231PD  Z4, Z5, Z0
+	VBROADCASTSD (R9)(DX*8), Z4
+	VMOVUPD.Z    (R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z0
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -11564,33 +11531,33 @@ loop_12:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Z4, Z5, Z0
+	VBROADCASTSD (R9)(DX*8), Z4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Z5, Z4, Z0
 	MOVLQSX      4(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 8(R9)(DX*8), Z5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Z4, Z5, Z1
+	VBROADCASTSD 8(R9)(DX*8), Z4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Z5, Z4, Z1
 	MOVLQSX      8(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 16(R9)(DX*8), Z5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Z4, Z5, Z2
+	VBROADCASTSD 16(R9)(DX*8), Z4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Z5, Z4, Z2
 	MOVLQSX      12(R8)(DX*4), R12
 	CMPQ         R12, R11
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD 24(R9)(DX*8), Z5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Z4, Z5, Z3
+	VBROADCASTSD 24(R9)(DX*8), Z4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Z5, Z4, Z3
 	ADDQ         $+4, DX
 	ADDQ         $-4, SI
 	CMPQ         SI, $+4
@@ -11607,9 +11574,9 @@ loop_13:
 	JCC          fault
 	IMULQ        R10, R12
 	ADDQ         DI, R12
-	VBROADCASTSD (R9)(DX*8), Z5
-	VMOVSD       (R12), X4
-	VFMADD231PD  Z4, Z5, Z0
+	VBROADCASTSD (R9)(DX*8), Z4
+	VMOVSD       (R12), X5
+	VFMADD231PD  Z5, Z4, Z0
 	ADDQ         $+1, DX
 	ADDQ         $-1, SI
 	CMPQ         SI, $+1
@@ -13688,39 +13655,37 @@ sum:
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL, CMOV, MMX+
 TEXT ·scoreAVX512(SB), NOSPLIT, $0-8
 	MOVQ args+0(FP), AX
-	MOVQ scoreArgs_scoring+0(AX), DX
-	MOVQ Scoring_A+Matrix_Data+0(DX), DX
-	MOVQ scoreArgs_scoring+0(AX), SI
-	MOVQ Scoring_A+Matrix_Stride+0(SI), SI
-	MOVQ scoreArgs_scoring+0(AX), DI
-	MOVQ Scoring_Sums+0(DI), DI
-	MOVQ scoreArgs_scoring+0(AX), R8
-	MOVQ Scoring_NextA+0(R8), R8
-	MOVQ scoreArgs_scoring+0(AX), R9
-	MOVQ Scoring_NextShift+0(R9), R9
-	SHLQ $0x03, SI
-	SHLQ $0x03, R9
-	MOVQ $+0, BX
-
-group:
-	MOVQ         scoreArgs_scoring+0(AX), R10
-	MOVQ         Scoring_Gain+0(R10), R10
-	VBROADCASTSD (R10)(BX*8), Z0
-	MOVQ         scoreArgs_scoring+0(AX), R11
-	MOVQ         Scoring_Start+0(R11), R11
-	MOVQ         8(R11)(BX*8), R12
-	MOVQ         (R11)(BX*8), R13
-	SUBQ         R13, R12
-	MOVQ         R12, scoreArgs_height+0(AX)
-	MOVQ         $+0, CX
+	MOVQ sparseProduct_index+0(AX), R8
+	MOVQ product_a+0(AX), R9
+	MOVQ product_bStride+0(AX), R10
+	SHLQ $0x03, R10
+	MOVQ product_inner+0(AX), R11
+	MOVQ $+0, CX
 
 next:
-	MOVQ    scoreArgs_height+0(AX), R10
-	SUBQ    CX, R10
-	CMPQ    R10, $+1
+	MOVQ    product_cols+0(AX), R12
+	SUBQ    CX, R12
+	CMPQ    R12, $+1
 	JLT     done
-	CMPQ    R10, $+5
-	JLT     after_5_rows
+	CMPQ    R12, $+57
+	JLT     after_8_vectors
+	ADDQ    $-56, R12
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
 	VXORPD  X2, X2, X2
 	VXORPD  X3, X3, X3
@@ -13732,169 +13697,270 @@ next:
 	VXORPD  X9, X9, X9
 	VXORPD  X10, X10, X10
 	VXORPD  X11, X11, X11
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    DX, R13
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R15
-	MOVQ    Scoring_A+Matrix_Cols+0(R15), R15
-	CMPQ    R15, $+8
+	VXORPD  X12, X12, X12
+	VXORPD  X13, X13, X13
+	VXORPD  X14, X14, X14
+	VXORPD  X15, X15, X15
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
 	JLT     done_2
 	PCALIGN $+16
 
 loop:
-	VMOVUPD      (R10), Z12
-	VMOVUPD      (R10), Z13
-	VMOVUPD      (R11), Z14
-	VFNMADD231PD Z14, Z0, Z13
-	VFMADD231PD  Z13, Z13, Z11
-	VMOVUPD      (R12), Z14
-	VFMADD231PD  Z12, Z14, Z1
-	VFMADD231PD  Z13, Z14, Z2
-	VMOVUPD      (R12)(SI*1), Z14
-	VFMADD231PD  Z12, Z14, Z3
-	VFMADD231PD  Z13, Z14, Z4
-	VMOVUPD      (R12)(SI*2), Z14
-	VFMADD231PD  Z12, Z14, Z5
-	VFMADD231PD  Z13, Z14, Z6
-	VMOVUPD      (R13), Z14
-	VFMADD231PD  Z12, Z14, Z7
-	VFMADD231PD  Z13, Z14, Z8
-	VMOVUPD      (R13)(SI*1), Z14
-	VFMADD231PD  Z12, Z14, Z9
-	VFMADD231PD  Z13, Z14, Z10
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	PREFETCHT1   192(R8)
-	PREFETCHT1   256(R8)
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+320, R8
-	ADDQ         $+64, R12
-	ADDQ         $+64, R13
-	ADDQ         $-8, R15
-	CMPQ         R15, $+8
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z16
+	VFMADD231PD  (R12), Z16, Z0
+	VFMADD231PD  64(R12), Z16, Z1
+	VFMADD231PD  128(R12), Z16, Z2
+	VFMADD231PD  192(R12), Z16, Z3
+	VFMADD231PD  256(R12), Z16, Z4
+	VFMADD231PD  320(R12), Z16, Z5
+	VFMADD231PD  384(R12), Z16, Z6
+	VMOVUPD.Z    448(R12), K1, Z17
+	VFMADD231PD  Z17, Z16, Z7
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Z16, Z8
+	VFMADD231PD  64(R12), Z16, Z9
+	VFMADD231PD  128(R12), Z16, Z10
+	VFMADD231PD  192(R12), Z16, Z11
+	VFMADD231PD  256(R12), Z16, Z12
+	VFMADD231PD  320(R12), Z16, Z13
+	VFMADD231PD  384(R12), Z16, Z14
+	VMOVUPD.Z    448(R12), K1, Z17
+	VFMADD231PD  Z17, Z16, Z15
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
 	JGE          loop
 
 done_2:
-	CMPQ         R15, $+0
-	JEQ          done_3
-	MOVQ         $+8, R14
-	CMPQ         R15, R14
-	CMOVQLT      R15, R14
-	MOVQ         $+0, R15
-	BTSQ         R14, R15
-	DECQ         R15
-	KMOVW        R15, K1
-	VMOVUPD.Z    (R10), K1, Z12
-	VMOVUPD.Z    (R10), K1, Z13
-	VMOVUPD.Z    (R11), K1, Z14
-	VFNMADD231PD Z14, Z0, Z13
-	VMOVAPD.Z    Z13, K1, Z13
-	VFMADD231PD  Z13, Z13, Z11
-	VMOVUPD.Z    (R12), K1, Z14
-	VFMADD231PD  Z12, Z14, Z1
-	VFMADD231PD  Z13, Z14, Z2
-	VMOVUPD.Z    (R12)(SI*1), K1, Z14
-	VFMADD231PD  Z12, Z14, Z3
-	VFMADD231PD  Z13, Z14, Z4
-	VMOVUPD.Z    (R12)(SI*2), K1, Z14
-	VFMADD231PD  Z12, Z14, Z5
-	VFMADD231PD  Z13, Z14, Z6
-	VMOVUPD.Z    (R13), K1, Z14
-	VFMADD231PD  Z12, Z14, Z7
-	VFMADD231PD  Z13, Z14, Z8
-	VMOVUPD.Z    (R13)(SI*1), K1, Z14
-	VFMADD231PD  Z12, Z14, Z9
-	VFMADD231PD  Z13, Z14, Z10
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Z0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Z1, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Z2, 128(R12)
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    Z3, 192(R12)
+	PREFETCHT1 192(R12)(R13*1)
+	VMOVUPD    Z4, 256(R12)
+	PREFETCHT1 256(R12)(R13*1)
+	VMOVUPD    Z5, 320(R12)
+	PREFETCHT1 320(R12)(R13*1)
+	VMOVUPD    Z6, 384(R12)
+	PREFETCHT1 384(R12)(R13*1)
+	VMOVUPD    Z7, K1, 448(R12)
+	PREFETCHT1 448(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Z8, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Z9, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Z10, 128(R12)
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    Z11, 192(R12)
+	PREFETCHT1 192(R12)(R13*1)
+	VMOVUPD    Z12, 256(R12)
+	PREFETCHT1 256(R12)(R13*1)
+	VMOVUPD    Z13, 320(R12)
+	PREFETCHT1 320(R12)(R13*1)
+	VMOVUPD    Z14, 384(R12)
+	PREFETCHT1 384(R12)(R13*1)
+	VMOVUPD    Z15, K1, 448(R12)
+	PREFETCHT1 448(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed
 
-done_3:
-	VUNPCKHPD     Z2, Z1, Z12
-	VUNPCKLPD     Z2, Z1, Z1
-	VADDPD        Z12, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y12
-	VADDPD        Y12, Y1, Y1
-	VEXTRACTF64X2 $0x01, Y1, X12
-	VADDPD        X12, X1, X1
-	VADDPD        (DI), X1, X1
-	VMOVUPD       X1, (DI)
-	VUNPCKHPD     Z4, Z3, Z12
-	VUNPCKLPD     Z4, Z3, Z3
-	VADDPD        Z12, Z3, Z3
-	VEXTRACTF64X4 $0x01, Z3, Y12
-	VADDPD        Y12, Y3, Y3
-	VEXTRACTF64X2 $0x01, Y3, X12
-	VADDPD        X12, X3, X3
-	VADDPD        16(DI), X3, X3
-	VMOVUPD       X3, 16(DI)
-	VUNPCKHPD     Z6, Z5, Z12
-	VUNPCKLPD     Z6, Z5, Z5
-	VADDPD        Z12, Z5, Z5
-	VEXTRACTF64X4 $0x01, Z5, Y12
-	VADDPD        Y12, Y5, Y5
-	VEXTRACTF64X2 $0x01, Y5, X12
-	VADDPD        X12, X5, X5
-	VADDPD        32(DI), X5, X5
-	VMOVUPD       X5, 32(DI)
-	VUNPCKHPD     Z8, Z7, Z12
-	VUNPCKLPD     Z8, Z7, Z7
-	VADDPD        Z12, Z7, Z7
-	VEXTRACTF64X4 $0x01, Z7, Y12
-	VADDPD        Y12, Y7, Y7
-	VEXTRACTF64X2 $0x01, Y7, X12
-	VADDPD        X12, X7, X7
-	VADDPD        48(DI), X7, X7
-	VMOVUPD       X7, 48(DI)
-	VUNPCKHPD     Z10, Z9, Z12
-	VUNPCKLPD     Z10, Z9, Z9
-	VADDPD        Z12, Z9, Z9
-	VEXTRACTF64X4 $0x01, Z9, Y12
-	VADDPD        Y12, Y9, Y9
-	VEXTRACTF64X2 $0x01, Y9, X12
-	VADDPD        X12, X9, X9
-	VADDPD        64(DI), X9, X9
-	VMOVUPD       X9, 64(DI)
-	ADDQ          $+80, DI
-	CMPQ          CX, $+0
-	JGT           counted
-	MOVQ          scoreArgs_scoring+0(AX), R10
-	MOVQ          Scoring_Squares+0(R10), R10
-	LEAQ          (R10)(BX*8), R10
-	VUNPCKHPD     Z11, Z11, Z12
-	VUNPCKLPD     Z11, Z11, Z11
-	VADDPD        Z12, Z11, Z11
-	VEXTRACTF64X4 $0x01, Z11, Y12
-	VADDPD        Y12, Y11, Y11
-	VEXTRACTF64X2 $0x01, Y11, X12
-	VADDPD        X12, X11, X11
-	VADDSD        (R10), X11, X11
-	VMOVSD        X11, (R10)
+unmixed:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Z0
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    64(R12), Z1
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    128(R12), Z2
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    192(R12), Z3
+	PREFETCHT1 192(R12)(R13*1)
+	VMOVUPD    256(R12), Z4
+	PREFETCHT1 256(R12)(R13*1)
+	VMOVUPD    320(R12), Z5
+	PREFETCHT1 320(R12)(R13*1)
+	VMOVUPD    384(R12), Z6
+	PREFETCHT1 384(R12)(R13*1)
+	VMOVUPD.Z  448(R12), K1, Z7
+	PREFETCHT1 448(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Z8
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    64(R12), Z9
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    128(R12), Z10
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    192(R12), Z11
+	PREFETCHT1 192(R12)(R13*1)
+	VMOVUPD    256(R12), Z12
+	PREFETCHT1 256(R12)(R13*1)
+	VMOVUPD    320(R12), Z13
+	PREFETCHT1 320(R12)(R13*1)
+	VMOVUPD    384(R12), Z14
+	PREFETCHT1 384(R12)(R13*1)
+	VMOVUPD.Z  448(R12), K1, Z15
+	PREFETCHT1 448(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
 
-counted:
-	ADDQ $+5, CX
-	JMP  next
+mixed:
+	MOVQ          scoreArgs_scoring+0(AX), R12
+	MOVQ          Scoring_Gain+0(R12), R13
+	VBROADCASTSD  (R13)(BX*8), Z18
+	VXORPD        X17, X17, X17
+	VMULPD        Z18, Z8, Z8
+	VSUBPD        Z8, Z0, Z8
+	VFMADD231PD   Z8, Z8, Z17
+	VMULPD        Z18, Z9, Z9
+	VSUBPD        Z9, Z1, Z9
+	VFMADD231PD   Z9, Z9, Z17
+	VMULPD        Z18, Z10, Z10
+	VSUBPD        Z10, Z2, Z10
+	VFMADD231PD   Z10, Z10, Z17
+	VMULPD        Z18, Z11, Z11
+	VSUBPD        Z11, Z3, Z11
+	VFMADD231PD   Z11, Z11, Z17
+	VMULPD        Z18, Z12, Z12
+	VSUBPD        Z12, Z4, Z12
+	VFMADD231PD   Z12, Z12, Z17
+	VMULPD        Z18, Z13, Z13
+	VSUBPD        Z13, Z5, Z13
+	VFMADD231PD   Z13, Z13, Z17
+	VMULPD        Z18, Z14, Z14
+	VSUBPD        Z14, Z6, Z14
+	VFMADD231PD   Z14, Z14, Z17
+	VMULPD        Z18, Z15, Z15
+	VSUBPD        Z15, Z7, Z15
+	VMOVAPD.Z     Z7, K1, Z7
+	VMOVAPD.Z     Z15, K1, Z15
+	VFMADD231PD   Z15, Z15, Z17
+	MOVQ          Scoring_Squares+0(R12), R13
+	LEAQ          (R13)(BX*8), R13
+	VUNPCKHPD     Z17, Z17, Z18
+	VUNPCKLPD     Z17, Z17, Z17
+	VADDPD        Z18, Z17, Z17
+	VEXTRACTF64X4 $0x01, Z17, Y18
+	VADDPD        Y18, Y17, Y17
+	VEXTRACTF64X2 $0x01, Y17, X18
+	VADDPD        X18, X17, X17
+	VADDSD        (R13), X17, X17
+	VMOVSD        X17, (R13)
+	MOVQ          Scoring_Start+0(R12), R13
+	MOVQ          (R13)(BX*8), DX
+	MOVQ          8(R13)(BX*8), SI
+	SUBQ          DX, SI
+	MOVQ          Scoring_Sums+0(R12), R13
+	LEAQ          (R13)(DX*8), R13
+	LEAQ          (R13)(DX*8), R13
+	MOVQ          Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ         R15, DX
+	ADDQ          CX, DX
+	MOVQ          Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ          (R15)(DX*8), R15
+	MOVQ          scoreArgs_toNextA+0(AX), DX
+	PCALIGN       $+16
 
-after_5_rows:
-	CMPQ    R10, $+4
-	JLT     after_4_rows
+sample:
+	VMOVUPD       (R15), Z18
+	VMULPD        Z0, Z18, Z16
+	VMULPD        Z8, Z18, Z17
+	PREFETCHT1    (R15)(DX*1)
+	VMOVUPD       64(R15), Z18
+	VFMADD231PD   Z1, Z18, Z16
+	VFMADD231PD   Z9, Z18, Z17
+	PREFETCHT1    64(R15)(DX*1)
+	VMOVUPD       128(R15), Z18
+	VFMADD231PD   Z2, Z18, Z16
+	VFMADD231PD   Z10, Z18, Z17
+	PREFETCHT1    128(R15)(DX*1)
+	VMOVUPD       192(R15), Z18
+	VFMADD231PD   Z3, Z18, Z16
+	VFMADD231PD   Z11, Z18, Z17
+	PREFETCHT1    192(R15)(DX*1)
+	VMOVUPD       256(R15), Z18
+	VFMADD231PD   Z4, Z18, Z16
+	VFMADD231PD   Z12, Z18, Z17
+	PREFETCHT1    256(R15)(DX*1)
+	VMOVUPD       320(R15), Z18
+	VFMADD231PD   Z5, Z18, Z16
+	VFMADD231PD   Z13, Z18, Z17
+	PREFETCHT1    320(R15)(DX*1)
+	VMOVUPD       384(R15), Z18
+	VFMADD231PD   Z6, Z18, Z16
+	VFMADD231PD   Z14, Z18, Z17
+	PREFETCHT1    384(R15)(DX*1)
+	VMOVUPD.Z     448(R15), K1, Z18
+	VFMADD231PD   Z7, Z18, Z16
+	VFMADD231PD   Z15, Z18, Z17
+	PREFETCHT1    448(R15)(DX*1)
+	VUNPCKHPD     Z17, Z16, Z18
+	VUNPCKLPD     Z17, Z16, Z16
+	VADDPD        Z18, Z16, Z16
+	VEXTRACTF64X4 $0x01, Z16, Y18
+	VADDPD        Y18, Y16, Y16
+	VEXTRACTF64X2 $0x01, Y16, X18
+	VADDPD        X18, X16, X16
+	VADDPD        (R13), X16, X16
+	VMOVUPD       X16, (R13)
+	ADDQ          $+16, R13
+	ADDQ          scoreArgs_toNextRow+0(AX), R15
+	DECQ          SI
+	JNE           sample
+	ADDQ          $+1, BX
+	MOVQ          product_rows+0(AX), R12
+	CMPQ          BX, R12
+	JLT           row
+	ADDQ          $+64, CX
+	JMP           next
+
+after_8_vectors:
+	CMPQ    R12, $+25
+	JLT     after_4_vectors
+	ADDQ    $-24, R12
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row_2:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_2
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
 	VXORPD  X2, X2, X2
 	VXORPD  X3, X3, X3
@@ -13902,137 +13968,117 @@ after_5_rows:
 	VXORPD  X5, X5, X5
 	VXORPD  X6, X6, X6
 	VXORPD  X7, X7, X7
-	VXORPD  X8, X8, X8
-	VXORPD  X9, X9, X9
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    DX, R13
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R15
-	MOVQ    Scoring_A+Matrix_Cols+0(R15), R15
-	CMPQ    R15, $+8
-	JLT     done_4
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_3
 	PCALIGN $+16
 
 loop_2:
-	VMOVUPD      (R10), Z10
-	VMOVUPD      (R10), Z11
-	VMOVUPD      (R11), Z12
-	VFNMADD231PD Z12, Z0, Z11
-	VFMADD231PD  Z11, Z11, Z9
-	VMOVUPD      (R12), Z12
-	VFMADD231PD  Z10, Z12, Z1
-	VFMADD231PD  Z11, Z12, Z2
-	VMOVUPD      (R12)(SI*1), Z12
-	VFMADD231PD  Z10, Z12, Z3
-	VFMADD231PD  Z11, Z12, Z4
-	VMOVUPD      (R12)(SI*2), Z12
-	VFMADD231PD  Z10, Z12, Z5
-	VFMADD231PD  Z11, Z12, Z6
-	VMOVUPD      (R13), Z12
-	VFMADD231PD  Z10, Z12, Z7
-	VFMADD231PD  Z11, Z12, Z8
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	PREFETCHT1   192(R8)
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+256, R8
-	ADDQ         $+64, R12
-	ADDQ         $+64, R13
-	ADDQ         $-8, R15
-	CMPQ         R15, $+8
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z8
+	VFMADD231PD  (R12), Z8, Z0
+	VFMADD231PD  64(R12), Z8, Z1
+	VFMADD231PD  128(R12), Z8, Z2
+	VMOVUPD.Z    192(R12), K1, Z9
+	VFMADD231PD  Z9, Z8, Z3
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Z8, Z4
+	VFMADD231PD  64(R12), Z8, Z5
+	VFMADD231PD  128(R12), Z8, Z6
+	VMOVUPD.Z    192(R12), K1, Z9
+	VFMADD231PD  Z9, Z8, Z7
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
 	JGE          loop_2
 
-done_4:
-	CMPQ         R15, $+0
-	JEQ          done_5
-	MOVQ         $+8, R14
-	CMPQ         R15, R14
-	CMOVQLT      R15, R14
-	MOVQ         $+0, R15
-	BTSQ         R14, R15
-	DECQ         R15
-	KMOVW        R15, K1
-	VMOVUPD.Z    (R10), K1, Z10
-	VMOVUPD.Z    (R10), K1, Z11
-	VMOVUPD.Z    (R11), K1, Z12
-	VFNMADD231PD Z12, Z0, Z11
-	VMOVAPD.Z    Z11, K1, Z11
-	VFMADD231PD  Z11, Z11, Z9
-	VMOVUPD.Z    (R12), K1, Z12
-	VFMADD231PD  Z10, Z12, Z1
-	VFMADD231PD  Z11, Z12, Z2
-	VMOVUPD.Z    (R12)(SI*1), K1, Z12
-	VFMADD231PD  Z10, Z12, Z3
-	VFMADD231PD  Z11, Z12, Z4
-	VMOVUPD.Z    (R12)(SI*2), K1, Z12
-	VFMADD231PD  Z10, Z12, Z5
-	VFMADD231PD  Z11, Z12, Z6
-	VMOVUPD.Z    (R13), K1, Z12
-	VFMADD231PD  Z10, Z12, Z7
-	VFMADD231PD  Z11, Z12, Z8
+done_3:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Z0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Z1, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Z2, 128(R12)
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    Z3, K1, 192(R12)
+	PREFETCHT1 192(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Z4, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Z5, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    Z6, 128(R12)
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD    Z7, K1, 192(R12)
+	PREFETCHT1 192(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_2
 
-done_5:
-	VUNPCKHPD     Z2, Z1, Z10
-	VUNPCKLPD     Z2, Z1, Z1
-	VADDPD        Z10, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y10
-	VADDPD        Y10, Y1, Y1
-	VEXTRACTF64X2 $0x01, Y1, X10
-	VADDPD        X10, X1, X1
-	VADDPD        (DI), X1, X1
-	VMOVUPD       X1, (DI)
-	VUNPCKHPD     Z4, Z3, Z10
-	VUNPCKLPD     Z4, Z3, Z3
-	VADDPD        Z10, Z3, Z3
-	VEXTRACTF64X4 $0x01, Z3, Y10
-	VADDPD        Y10, Y3, Y3
-	VEXTRACTF64X2 $0x01, Y3, X10
-	VADDPD        X10, X3, X3
-	VADDPD        16(DI), X3, X3
-	VMOVUPD       X3, 16(DI)
-	VUNPCKHPD     Z6, Z5, Z10
-	VUNPCKLPD     Z6, Z5, Z5
-	VADDPD        Z10, Z5, Z5
-	VEXTRACTF64X4 $0x01, Z5, Y10
-	VADDPD        Y10, Y5, Y5
-	VEXTRACTF64X2 $0x01, Y5, X10
-	VADDPD        X10, X5, X5
-	VADDPD        32(DI), X5, X5
-	VMOVUPD       X5, 32(DI)
-	VUNPCKHPD     Z8, Z7, Z10
-	VUNPCKLPD     Z8, Z7, Z7
-	VADDPD        Z10, Z7, Z7
-	VEXTRACTF64X4 $0x01, Z7, Y10
-	VADDPD        Y10, Y7, Y7
-	VEXTRACTF64X2 $0x01, Y7, X10
-	VADDPD        X10, X7, X7
-	VADDPD        48(DI), X7, X7
-	VMOVUPD       X7, 48(DI)
-	ADDQ          $+64, DI
-	CMPQ          CX, $+0
-	JGT           counted_2
-	MOVQ          scoreArgs_scoring+0(AX), R10
-	MOVQ          Scoring_Squares+0(R10), R10
-	LEAQ          (R10)(BX*8), R10
+unmixed_2:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Z0
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    64(R12), Z1
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    128(R12), Z2
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD.Z  192(R12), K1, Z3
+	PREFETCHT1 192(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Z4
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    64(R12), Z5
+	PREFETCHT1 64(R12)(R13*1)
+	VMOVUPD    128(R12), Z6
+	PREFETCHT1 128(R12)(R13*1)
+	VMOVUPD.Z  192(R12), K1, Z7
+	PREFETCHT1 192(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+
+mixed_2:
+	MOVQ          scoreArgs_scoring+0(AX), R12
+	MOVQ          Scoring_Gain+0(R12), R13
+	VBROADCASTSD  (R13)(BX*8), Z10
+	VXORPD        X9, X9, X9
+	VMULPD        Z10, Z4, Z4
+	VSUBPD        Z4, Z0, Z4
+	VFMADD231PD   Z4, Z4, Z9
+	VMULPD        Z10, Z5, Z5
+	VSUBPD        Z5, Z1, Z5
+	VFMADD231PD   Z5, Z5, Z9
+	VMULPD        Z10, Z6, Z6
+	VSUBPD        Z6, Z2, Z6
+	VFMADD231PD   Z6, Z6, Z9
+	VMULPD        Z10, Z7, Z7
+	VSUBPD        Z7, Z3, Z7
+	VMOVAPD.Z     Z3, K1, Z3
+	VMOVAPD.Z     Z7, K1, Z7
+	VFMADD231PD   Z7, Z7, Z9
+	MOVQ          Scoring_Squares+0(R12), R13
+	LEAQ          (R13)(BX*8), R13
 	VUNPCKHPD     Z9, Z9, Z10
 	VUNPCKLPD     Z9, Z9, Z9
 	VADDPD        Z10, Z9, Z9
@@ -14040,248 +14086,168 @@ done_5:
 	VADDPD        Y10, Y9, Y9
 	VEXTRACTF64X2 $0x01, Y9, X10
 	VADDPD        X10, X9, X9
-	VADDSD        (R10), X9, X9
-	VMOVSD        X9, (R10)
+	VADDSD        (R13), X9, X9
+	VMOVSD        X9, (R13)
+	MOVQ          Scoring_Start+0(R12), R13
+	MOVQ          (R13)(BX*8), DX
+	MOVQ          8(R13)(BX*8), SI
+	SUBQ          DX, SI
+	MOVQ          Scoring_Sums+0(R12), R13
+	LEAQ          (R13)(DX*8), R13
+	LEAQ          (R13)(DX*8), R13
+	MOVQ          Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ         R15, DX
+	ADDQ          CX, DX
+	MOVQ          Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ          (R15)(DX*8), R15
+	MOVQ          scoreArgs_toNextA+0(AX), DX
+	PCALIGN       $+16
 
-counted_2:
-	ADDQ $+4, CX
-	JMP  next
+sample_2:
+	VMOVUPD       (R15), Z10
+	VMULPD        Z0, Z10, Z8
+	VMULPD        Z4, Z10, Z9
+	PREFETCHT1    (R15)(DX*1)
+	VMOVUPD       64(R15), Z10
+	VFMADD231PD   Z1, Z10, Z8
+	VFMADD231PD   Z5, Z10, Z9
+	PREFETCHT1    64(R15)(DX*1)
+	VMOVUPD       128(R15), Z10
+	VFMADD231PD   Z2, Z10, Z8
+	VFMADD231PD   Z6, Z10, Z9
+	PREFETCHT1    128(R15)(DX*1)
+	VMOVUPD.Z     192(R15), K1, Z10
+	VFMADD231PD   Z3, Z10, Z8
+	VFMADD231PD   Z7, Z10, Z9
+	PREFETCHT1    192(R15)(DX*1)
+	VUNPCKHPD     Z9, Z8, Z10
+	VUNPCKLPD     Z9, Z8, Z8
+	VADDPD        Z10, Z8, Z8
+	VEXTRACTF64X4 $0x01, Z8, Y10
+	VADDPD        Y10, Y8, Y8
+	VEXTRACTF64X2 $0x01, Y8, X10
+	VADDPD        X10, X8, X8
+	VADDPD        (R13), X8, X8
+	VMOVUPD       X8, (R13)
+	ADDQ          $+16, R13
+	ADDQ          scoreArgs_toNextRow+0(AX), R15
+	DECQ          SI
+	JNE           sample_2
+	ADDQ          $+1, BX
+	MOVQ          product_rows+0(AX), R12
+	CMPQ          BX, R12
+	JLT           row_2
+	ADDQ          $+32, CX
+	JMP           next
 
-after_4_rows:
-	CMPQ    R10, $+3
-	JLT     after_3_rows
+after_4_vectors:
+	CMPQ    R12, $+9
+	JLT     after_2_vectors
+	ADDQ    $-8, R12
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row_3:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_3
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
 	VXORPD  X2, X2, X2
 	VXORPD  X3, X3, X3
-	VXORPD  X4, X4, X4
-	VXORPD  X5, X5, X5
-	VXORPD  X6, X6, X6
-	VXORPD  X7, X7, X7
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R13
-	MOVQ    Scoring_A+Matrix_Cols+0(R13), R13
-	CMPQ    R13, $+8
-	JLT     done_6
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_4
 	PCALIGN $+16
 
 loop_3:
-	VMOVUPD      (R10), Z8
-	VMOVUPD      (R10), Z9
-	VMOVUPD      (R11), Z10
-	VFNMADD231PD Z10, Z0, Z9
-	VFMADD231PD  Z9, Z9, Z7
-	VMOVUPD      (R12), Z10
-	VFMADD231PD  Z8, Z10, Z1
-	VFMADD231PD  Z9, Z10, Z2
-	VMOVUPD      (R12)(SI*1), Z10
-	VFMADD231PD  Z8, Z10, Z3
-	VFMADD231PD  Z9, Z10, Z4
-	VMOVUPD      (R12)(SI*2), Z10
-	VFMADD231PD  Z8, Z10, Z5
-	VFMADD231PD  Z9, Z10, Z6
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	PREFETCHT1   128(R8)
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+192, R8
-	ADDQ         $+64, R12
-	ADDQ         $-8, R13
-	CMPQ         R13, $+8
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z4
+	VFMADD231PD  (R12), Z4, Z0
+	VMOVUPD.Z    64(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z1
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VFMADD231PD  (R12), Z4, Z2
+	VMOVUPD.Z    64(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z3
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
 	JGE          loop_3
 
-done_6:
-	CMPQ         R13, $+0
-	JEQ          done_7
-	MOVQ         $+8, R14
-	CMPQ         R13, R14
-	CMOVQLT      R13, R14
-	MOVQ         $+0, R13
-	BTSQ         R14, R13
-	DECQ         R13
-	KMOVW        R13, K1
-	VMOVUPD.Z    (R10), K1, Z8
-	VMOVUPD.Z    (R10), K1, Z9
-	VMOVUPD.Z    (R11), K1, Z10
-	VFNMADD231PD Z10, Z0, Z9
-	VMOVAPD.Z    Z9, K1, Z9
-	VFMADD231PD  Z9, Z9, Z7
-	VMOVUPD.Z    (R12), K1, Z10
-	VFMADD231PD  Z8, Z10, Z1
-	VFMADD231PD  Z9, Z10, Z2
-	VMOVUPD.Z    (R12)(SI*1), K1, Z10
-	VFMADD231PD  Z8, Z10, Z3
-	VFMADD231PD  Z9, Z10, Z4
-	VMOVUPD.Z    (R12)(SI*2), K1, Z10
-	VFMADD231PD  Z8, Z10, Z5
-	VFMADD231PD  Z9, Z10, Z6
+done_4:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Z0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Z1, K1, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Z2, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD    Z3, K1, 64(R12)
+	PREFETCHT1 64(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_3
 
-done_7:
-	VUNPCKHPD     Z2, Z1, Z8
-	VUNPCKLPD     Z2, Z1, Z1
-	VADDPD        Z8, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y8
-	VADDPD        Y8, Y1, Y1
-	VEXTRACTF64X2 $0x01, Y1, X8
-	VADDPD        X8, X1, X1
-	VADDPD        (DI), X1, X1
-	VMOVUPD       X1, (DI)
-	VUNPCKHPD     Z4, Z3, Z8
-	VUNPCKLPD     Z4, Z3, Z3
-	VADDPD        Z8, Z3, Z3
-	VEXTRACTF64X4 $0x01, Z3, Y8
-	VADDPD        Y8, Y3, Y3
-	VEXTRACTF64X2 $0x01, Y3, X8
-	VADDPD        X8, X3, X3
-	VADDPD        16(DI), X3, X3
-	VMOVUPD       X3, 16(DI)
-	VUNPCKHPD     Z6, Z5, Z8
-	VUNPCKLPD     Z6, Z5, Z5
-	VADDPD        Z8, Z5, Z5
-	VEXTRACTF64X4 $0x01, Z5, Y8
-	VADDPD        Y8, Y5, Y5
-	VEXTRACTF64X2 $0x01, Y5, X8
-	VADDPD        X8, X5, X5
-	VADDPD        32(DI), X5, X5
-	VMOVUPD       X5, 32(DI)
-	ADDQ          $+48, DI
-	CMPQ          CX, $+0
-	JGT           counted_3
-	MOVQ          scoreArgs_scoring+0(AX), R10
-	MOVQ          Scoring_Squares+0(R10), R10
-	LEAQ          (R10)(BX*8), R10
-	VUNPCKHPD     Z7, Z7, Z8
-	VUNPCKLPD     Z7, Z7, Z7
-	VADDPD        Z8, Z7, Z7
-	VEXTRACTF64X4 $0x01, Z7, Y8
-	VADDPD        Y8, Y7, Y7
-	VEXTRACTF64X2 $0x01, Y7, X8
-	VADDPD        X8, X7, X7
-	VADDSD        (R10), X7, X7
-	VMOVSD        X7, (R10)
+unmixed_3:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    (R12), Z0
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD.Z  64(R12), K1, Z1
+	PREFETCHT1 64(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    (R12), Z2
+	PREFETCHT1 (R12)(R13*1)
+	VMOVUPD.Z  64(R12), K1, Z3
+	PREFETCHT1 64(R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
 
-counted_3:
-	ADDQ $+3, CX
-	JMP  next
-
-after_3_rows:
-	CMPQ    R10, $+2
-	JLT     after_2_rows
-	VXORPD  X1, X1, X1
-	VXORPD  X2, X2, X2
-	VXORPD  X3, X3, X3
-	VXORPD  X4, X4, X4
-	VXORPD  X5, X5, X5
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R13
-	MOVQ    Scoring_A+Matrix_Cols+0(R13), R13
-	CMPQ    R13, $+8
-	JLT     done_8
-	PCALIGN $+16
-
-loop_4:
-	VMOVUPD      (R10), Z6
-	VMOVUPD      (R10), Z7
-	VMOVUPD      (R11), Z8
-	VFNMADD231PD Z8, Z0, Z7
-	VFMADD231PD  Z7, Z7, Z5
-	VMOVUPD      (R12), Z8
-	VFMADD231PD  Z6, Z8, Z1
-	VFMADD231PD  Z7, Z8, Z2
-	VMOVUPD      (R12)(SI*1), Z8
-	VFMADD231PD  Z6, Z8, Z3
-	VFMADD231PD  Z7, Z8, Z4
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	PREFETCHT1   64(R8)
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+128, R8
-	ADDQ         $+64, R12
-	ADDQ         $-8, R13
-	CMPQ         R13, $+8
-	JGE          loop_4
-
-done_8:
-	CMPQ         R13, $+0
-	JEQ          done_9
-	MOVQ         $+8, R14
-	CMPQ         R13, R14
-	CMOVQLT      R13, R14
-	MOVQ         $+0, R13
-	BTSQ         R14, R13
-	DECQ         R13
-	KMOVW        R13, K1
-	VMOVUPD.Z    (R10), K1, Z6
-	VMOVUPD.Z    (R10), K1, Z7
-	VMOVUPD.Z    (R11), K1, Z8
-	VFNMADD231PD Z8, Z0, Z7
-	VMOVAPD.Z    Z7, K1, Z7
-	VFMADD231PD  Z7, Z7, Z5
-	VMOVUPD.Z    (R12), K1, Z8
-	VFMADD231PD  Z6, Z8, Z1
-	VFMADD231PD  Z7, Z8, Z2
-	VMOVUPD.Z    (R12)(SI*1), K1, Z8
-	VFMADD231PD  Z6, Z8, Z3
-	VFMADD231PD  Z7, Z8, Z4
-
-done_9:
-	VUNPCKHPD     Z2, Z1, Z6
-	VUNPCKLPD     Z2, Z1, Z1
-	VADDPD        Z6, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y6
-	VADDPD        Y6, Y1, Y1
-	VEXTRACTF64X2 $0x01, Y1, X6
-	VADDPD        X6, X1, X1
-	VADDPD        (DI), X1, X1
-	VMOVUPD       X1, (DI)
-	VUNPCKHPD     Z4, Z3, Z6
-	VUNPCKLPD     Z4, Z3, Z3
-	VADDPD        Z6, Z3, Z3
-	VEXTRACTF64X4 $0x01, Z3, Y6
-	VADDPD        Y6, Y3, Y3
-	VEXTRACTF64X2 $0x01, Y3, X6
-	VADDPD        X6, X3, X3
-	VADDPD        16(DI), X3, X3
-	VMOVUPD       X3, 16(DI)
-	ADDQ          $+32, DI
-	CMPQ          CX, $+0
-	JGT           counted_4
-	MOVQ          scoreArgs_scoring+0(AX), R10
-	MOVQ          Scoring_Squares+0(R10), R10
-	LEAQ          (R10)(BX*8), R10
+mixed_3:
+	MOVQ          scoreArgs_scoring+0(AX), R12
+	MOVQ          Scoring_Gain+0(R12), R13
+	VBROADCASTSD  (R13)(BX*8), Z6
+	VXORPD        X5, X5, X5
+	VMULPD        Z6, Z2, Z2
+	VSUBPD        Z2, Z0, Z2
+	VFMADD231PD   Z2, Z2, Z5
+	VMULPD        Z6, Z3, Z3
+	VSUBPD        Z3, Z1, Z3
+	VMOVAPD.Z     Z1, K1, Z1
+	VMOVAPD.Z     Z3, K1, Z3
+	VFMADD231PD   Z3, Z3, Z5
+	MOVQ          Scoring_Squares+0(R12), R13
+	LEAQ          (R13)(BX*8), R13
 	VUNPCKHPD     Z5, Z5, Z6
 	VUNPCKLPD     Z5, Z5, Z5
 	VADDPD        Z6, Z5, Z5
@@ -14289,93 +14255,144 @@ done_9:
 	VADDPD        Y6, Y5, Y5
 	VEXTRACTF64X2 $0x01, Y5, X6
 	VADDPD        X6, X5, X5
-	VADDSD        (R10), X5, X5
-	VMOVSD        X5, (R10)
+	VADDSD        (R13), X5, X5
+	VMOVSD        X5, (R13)
+	MOVQ          Scoring_Start+0(R12), R13
+	MOVQ          (R13)(BX*8), DX
+	MOVQ          8(R13)(BX*8), SI
+	SUBQ          DX, SI
+	MOVQ          Scoring_Sums+0(R12), R13
+	LEAQ          (R13)(DX*8), R13
+	LEAQ          (R13)(DX*8), R13
+	MOVQ          Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ         R15, DX
+	ADDQ          CX, DX
+	MOVQ          Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ          (R15)(DX*8), R15
+	MOVQ          scoreArgs_toNextA+0(AX), DX
+	PCALIGN       $+16
 
-counted_4:
-	ADDQ $+2, CX
-	JMP  next
+sample_3:
+	VMOVUPD       (R15), Z6
+	VMULPD        Z0, Z6, Z4
+	VMULPD        Z2, Z6, Z5
+	PREFETCHT1    (R15)(DX*1)
+	VMOVUPD.Z     64(R15), K1, Z6
+	VFMADD231PD   Z1, Z6, Z4
+	VFMADD231PD   Z3, Z6, Z5
+	PREFETCHT1    64(R15)(DX*1)
+	VUNPCKHPD     Z5, Z4, Z6
+	VUNPCKLPD     Z5, Z4, Z4
+	VADDPD        Z6, Z4, Z4
+	VEXTRACTF64X4 $0x01, Z4, Y6
+	VADDPD        Y6, Y4, Y4
+	VEXTRACTF64X2 $0x01, Y4, X6
+	VADDPD        X6, X4, X4
+	VADDPD        (R13), X4, X4
+	VMOVUPD       X4, (R13)
+	ADDQ          $+16, R13
+	ADDQ          scoreArgs_toNextRow+0(AX), R15
+	DECQ          SI
+	JNE           sample_3
+	ADDQ          $+1, BX
+	MOVQ          product_rows+0(AX), R12
+	CMPQ          BX, R12
+	JLT           row_3
+	ADDQ          $+16, CX
+	JMP           next
 
-after_2_rows:
+after_2_vectors:
+	CMPQ    R12, $+2
+	JLT     after_1_vectors
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row_4:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_4
+	VXORPD  X0, X0, X0
 	VXORPD  X1, X1, X1
-	VXORPD  X2, X2, X2
-	VXORPD  X3, X3, X3
-	MOVQ    scoreArgs_scoring+0(AX), R10
-	MOVQ    Scoring_X+Matrix_Stride+0(R10), R10
-	IMULQ   BX, R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_X+Matrix_Data+0(R11), R11
-	LEAQ    (R11)(R10*8), R10
-	MOVQ    scoreArgs_scoring+0(AX), R11
-	MOVQ    Scoring_Y+Matrix_Stride+0(R11), R11
-	IMULQ   BX, R11
-	MOVQ    scoreArgs_scoring+0(AX), R12
-	MOVQ    Scoring_Y+Matrix_Data+0(R12), R12
-	LEAQ    (R12)(R11*8), R11
-	MOVQ    DX, R12
-	ADDQ    SI, DX
-	MOVQ    scoreArgs_scoring+0(AX), R13
-	MOVQ    Scoring_A+Matrix_Cols+0(R13), R13
-	CMPQ    R13, $+8
-	JLT     done_10
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_5
 	PCALIGN $+16
 
-loop_5:
-	VMOVUPD      (R10), Z4
-	VMOVUPD      (R10), Z5
-	VMOVUPD      (R11), Z6
-	VFNMADD231PD Z6, Z0, Z5
-	VFMADD231PD  Z5, Z5, Z3
-	VMOVUPD      (R12), Z6
-	VFMADD231PD  Z4, Z6, Z1
-	VFMADD231PD  Z5, Z6, Z2
-	PREFETCHT1   (R10)(R9*1)
-	PREFETCHT1   (R11)(R9*1)
-	PREFETCHT1   (R8)
-	ADDQ         $+64, R10
-	ADDQ         $+64, R11
-	ADDQ         $+64, R8
-	ADDQ         $+64, R12
-	ADDQ         $-8, R13
-	CMPQ         R13, $+8
-	JGE          loop_5
+loop_4:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z2
+	VMOVUPD.Z    (R12), K1, Z3
+	VFMADD231PD  Z3, Z2, Z0
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VMOVUPD.Z    (R12), K1, Z3
+	VFMADD231PD  Z3, Z2, Z1
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_4
 
-done_10:
-	CMPQ         R13, $+0
-	JEQ          done_11
-	MOVQ         $+8, R14
-	CMPQ         R13, R14
-	CMOVQLT      R13, R14
-	MOVQ         $+0, R13
-	BTSQ         R14, R13
-	DECQ         R13
-	KMOVW        R13, K1
-	VMOVUPD.Z    (R10), K1, Z4
-	VMOVUPD.Z    (R10), K1, Z5
-	VMOVUPD.Z    (R11), K1, Z6
-	VFNMADD231PD Z6, Z0, Z5
-	VMOVAPD.Z    Z5, K1, Z5
-	VFMADD231PD  Z5, Z5, Z3
-	VMOVUPD.Z    (R12), K1, Z6
-	VFMADD231PD  Z4, Z6, Z1
-	VFMADD231PD  Z5, Z6, Z2
+done_5:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD    Z0, K1, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD    Z1, K1, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_4
 
-done_11:
-	VUNPCKHPD     Z2, Z1, Z4
-	VUNPCKLPD     Z2, Z1, Z1
-	VADDPD        Z4, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y4
-	VADDPD        Y4, Y1, Y1
-	VEXTRACTF64X2 $0x01, Y1, X4
-	VADDPD        X4, X1, X1
-	VADDPD        (DI), X1, X1
-	VMOVUPD       X1, (DI)
-	ADDQ          $+16, DI
-	CMPQ          CX, $+0
-	JGT           counted_5
-	MOVQ          scoreArgs_scoring+0(AX), R10
-	MOVQ          Scoring_Squares+0(R10), R10
-	LEAQ          (R10)(BX*8), R10
+unmixed_4:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVUPD.Z  (R12), K1, Z0
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVUPD.Z  (R12), K1, Z1
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+
+mixed_4:
+	MOVQ          scoreArgs_scoring+0(AX), R12
+	MOVQ          Scoring_Gain+0(R12), R13
+	VBROADCASTSD  (R13)(BX*8), Z4
+	VXORPD        X3, X3, X3
+	VMULPD        Z4, Z1, Z1
+	VSUBPD        Z1, Z0, Z1
+	VMOVAPD.Z     Z0, K1, Z0
+	VMOVAPD.Z     Z1, K1, Z1
+	VFMADD231PD   Z1, Z1, Z3
+	MOVQ          Scoring_Squares+0(R12), R13
+	LEAQ          (R13)(BX*8), R13
 	VUNPCKHPD     Z3, Z3, Z4
 	VUNPCKLPD     Z3, Z3, Z3
 	VADDPD        Z4, Z3, Z3
@@ -14383,19 +14400,185 @@ done_11:
 	VADDPD        Y4, Y3, Y3
 	VEXTRACTF64X2 $0x01, Y3, X4
 	VADDPD        X4, X3, X3
-	VADDSD        (R10), X3, X3
-	VMOVSD        X3, (R10)
+	VADDSD        (R13), X3, X3
+	VMOVSD        X3, (R13)
+	MOVQ          Scoring_Start+0(R12), R13
+	MOVQ          (R13)(BX*8), DX
+	MOVQ          8(R13)(BX*8), SI
+	SUBQ          DX, SI
+	MOVQ          Scoring_Sums+0(R12), R13
+	LEAQ          (R13)(DX*8), R13
+	LEAQ          (R13)(DX*8), R13
+	MOVQ          Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ         R15, DX
+	ADDQ          CX, DX
+	MOVQ          Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ          (R15)(DX*8), R15
+	MOVQ          scoreArgs_toNextA+0(AX), DX
+	PCALIGN       $+16
 
-counted_5:
-	ADDQ $+1, CX
-	JMP  next
+sample_4:
+	VMOVUPD.Z     (R15), K1, Z4
+	VMULPD        Z0, Z4, Z2
+	VMULPD        Z1, Z4, Z3
+	PREFETCHT1    (R15)(DX*1)
+	VUNPCKHPD     Z3, Z2, Z4
+	VUNPCKLPD     Z3, Z2, Z2
+	VADDPD        Z4, Z2, Z2
+	VEXTRACTF64X4 $0x01, Z2, Y4
+	VADDPD        Y4, Y2, Y2
+	VEXTRACTF64X2 $0x01, Y2, X4
+	VADDPD        X4, X2, X2
+	VADDPD        (R13), X2, X2
+	VMOVUPD       X2, (R13)
+	ADDQ          $+16, R13
+	ADDQ          scoreArgs_toNextRow+0(AX), R15
+	DECQ          SI
+	JNE           sample_4
+	ADDQ          $+1, BX
+	MOVQ          product_rows+0(AX), R12
+	CMPQ          BX, R12
+	JLT           row_4
+	ADDQ          $+8, CX
+	JMP           next
+
+after_1_vectors:
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_5:
+	MOVQ    sparseProduct_start+8(AX), DX
+	CMPQ    DX, $+0
+	JEQ     unmixed_5
+	VXORPD  X0, X0, X0
+	VXORPD  X1, X1, X1
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_6
+	PCALIGN $+16
+
+loop_5:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z2
+	VMOVSD       (R12), X3
+	VFMADD231PD  Z3, Z2, Z0
+	ADDQ         scoreArgs_toV+0(AX), R12
+	VMOVSD       (R12), X3
+	VFMADD231PD  Z3, Z2, Z1
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_5
+
+done_6:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVSD     X0, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVSD     X1, (R12)
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	JMP        mixed_5
+
+unmixed_5:
+	MOVQ       product_cStride+0(AX), R12
+	IMULQ      BX, R12
+	ADDQ       CX, R12
+	MOVQ       product_c+0(AX), R13
+	LEAQ       (R13)(R12*8), R12
+	MOVQ       scoreArgs_toNextXY+0(AX), R13
+	VMOVSD     (R12), X0
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+	VMOVSD     (R12), X1
+	PREFETCHT1 (R12)(R13*1)
+	ADDQ       scoreArgs_toY+0(AX), R12
+
+mixed_5:
+	MOVQ          scoreArgs_scoring+0(AX), R12
+	MOVQ          Scoring_Gain+0(R12), R13
+	VBROADCASTSD  (R13)(BX*8), Z4
+	VXORPD        X3, X3, X3
+	VMULPD        Z4, Z1, Z1
+	VSUBPD        Z1, Z0, Z1
+	VMOVQ         X0, X0
+	VMOVQ         X1, X1
+	VFMADD231PD   Z1, Z1, Z3
+	MOVQ          Scoring_Squares+0(R12), R13
+	LEAQ          (R13)(BX*8), R13
+	VUNPCKHPD     Z3, Z3, Z4
+	VUNPCKLPD     Z3, Z3, Z3
+	VADDPD        Z4, Z3, Z3
+	VEXTRACTF64X4 $0x01, Z3, Y4
+	VADDPD        Y4, Y3, Y3
+	VEXTRACTF64X2 $0x01, Y3, X4
+	VADDPD        X4, X3, X3
+	VADDSD        (R13), X3, X3
+	VMOVSD        X3, (R13)
+	MOVQ          Scoring_Start+0(R12), R13
+	MOVQ          (R13)(BX*8), DX
+	MOVQ          8(R13)(BX*8), SI
+	SUBQ          DX, SI
+	MOVQ          Scoring_Sums+0(R12), R13
+	LEAQ          (R13)(DX*8), R13
+	LEAQ          (R13)(DX*8), R13
+	MOVQ          Scoring_A+Matrix_Stride+0(R12), R15
+	IMULQ         R15, DX
+	ADDQ          CX, DX
+	MOVQ          Scoring_A+Matrix_Data+0(R12), R15
+	LEAQ          (R15)(DX*8), R15
+	MOVQ          scoreArgs_toNextA+0(AX), DX
+	PCALIGN       $+16
+
+sample_5:
+	VMOVSD        (R15), X4
+	VMULPD        Z0, Z4, Z2
+	VMULPD        Z1, Z4, Z3
+	PREFETCHT1    (R15)(DX*1)
+	VUNPCKHPD     Z3, Z2, Z4
+	VUNPCKLPD     Z3, Z2, Z2
+	VADDPD        Z4, Z2, Z2
+	VEXTRACTF64X4 $0x01, Z2, Y4
+	VADDPD        Y4, Y2, Y2
+	VEXTRACTF64X2 $0x01, Y2, X4
+	VADDPD        X4, X2, X2
+	VADDPD        (R13), X2, X2
+	VMOVUPD       X2, (R13)
+	ADDQ          $+16, R13
+	ADDQ          scoreArgs_toNextRow+0(AX), R15
+	DECQ          SI
+	JNE           sample_5
+	ADDQ          $+1, BX
+	MOVQ          product_rows+0(AX), R12
+	CMPQ          BX, R12
+	JLT           row_5
+	ADDQ          $+1, CX
+	JMP           next
 
 done:
-	ADDQ $+1, BX
-	MOVQ scoreArgs_scoring+0(AX), R10
-	MOVQ Scoring_X+Matrix_Rows+0(R10), R10
-	CMPQ BX, R10
-	JLT  group
+	MOVQ $+1, BX
+	MOVQ BX, sparseProduct_done+0(AX)
+
+fault:
 	VZEROUPPER
 	RET
 

@@ -298,6 +298,12 @@ done_2:
 	B done
 
 many_rows:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
 	MOVD $0, R2
 
 next_2:
@@ -307,12 +313,6 @@ next_2:
 	BLT done_3
 	CMP $8, R8
 	BLT after_4_vectors_2
-	MOVD (product_a+0)(R0), R6
-	MOVD (product_ahead+0)(R0), R13
-	ADD R13<<0, R6, R6
-	ADD $0, R6, R7
-	MOVD (product_aheadWidth+0)(R0), R13
-	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_3:
@@ -401,7 +401,23 @@ started_6:
 	MOVD (product_inner+0)(R0), R11
 	B tile_6x4
 
+again:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_6x4
+
 next_row:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -560,7 +576,23 @@ started_7:
 	MOVD (product_inner+0)(R0), R11
 	B tile_4x4
 
+again_2:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_4x4
+
 next_row_2:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_2
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -780,12 +812,6 @@ done_4:
 after_4_vectors_2:
 	CMP $6, R8
 	BLT after_3_vectors
-	MOVD (product_a+0)(R0), R6
-	MOVD (product_ahead+0)(R0), R13
-	ADD R13<<0, R6, R6
-	ADD $0, R6, R7
-	MOVD (product_aheadWidth+0)(R0), R13
-	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_4:
@@ -878,7 +904,23 @@ started_10:
 	MOVD (product_inner+0)(R0), R12
 	B tile_8x3
 
+again_3:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_8x3
+
 next_row_3:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_3
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -1034,7 +1076,23 @@ started_11:
 	MOVD (product_inner+0)(R0), R11
 	B tile_4x3
 
+again_4:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_4x3
+
 next_row_4:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_4
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -1231,12 +1289,6 @@ done_5:
 after_3_vectors:
 	CMP $4, R8
 	BLT after_2_vectors_2
-	MOVD (product_a+0)(R0), R6
-	MOVD (product_ahead+0)(R0), R13
-	ADD R13<<0, R6, R6
-	ADD $0, R6, R7
-	MOVD (product_aheadWidth+0)(R0), R13
-	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_5:
@@ -1313,7 +1365,23 @@ started_14:
 	MOVD (product_inner+0)(R0), R12
 	B tile_8x2
 
+again_5:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_8x2
+
 next_row_5:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_5
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -1444,7 +1512,23 @@ started_15:
 	MOVD (product_inner+0)(R0), R11
 	B tile_4x2
 
+again_6:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_4x2
+
 next_row_6:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_6
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -1618,12 +1702,6 @@ done_6:
 after_2_vectors_2:
 	CMP $2, R8
 	BLT after_1_vectors_2
-	MOVD (product_a+0)(R0), R6
-	MOVD (product_ahead+0)(R0), R13
-	ADD R13<<0, R6, R6
-	ADD $0, R6, R7
-	MOVD (product_aheadWidth+0)(R0), R13
-	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_6:
@@ -1684,7 +1762,23 @@ started_18:
 	MOVD (product_inner+0)(R0), R12
 	B tile_8x1
 
+again_7:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_8x1
+
 next_row_7:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_7
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -1790,7 +1884,23 @@ started_19:
 	MOVD (product_inner+0)(R0), R11
 	B tile_4x1
 
+again_8:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_4x1
+
 next_row_8:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_8
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -1939,12 +2049,6 @@ done_7:
 	B next_2
 
 after_1_vectors_2:
-	MOVD (product_a+0)(R0), R6
-	MOVD (product_ahead+0)(R0), R13
-	ADD R13<<0, R6, R6
-	ADD $0, R6, R7
-	MOVD (product_aheadWidth+0)(R0), R13
-	ADD R13<<0, R7, R7
 	MOVD $0, R1
 
 next_7:
@@ -2005,7 +2109,23 @@ started_22:
 	MOVD (product_inner+0)(R0), R12
 	B tile_8x1_2
 
+again_9:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_8x1_2
+
 next_row_9:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_9
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -2111,7 +2231,23 @@ started_23:
 	MOVD (product_inner+0)(R0), R11
 	B tile_4x1_2
 
+again_10:
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_ahead+0)(R0), R13
+	ADD R13<<0, R6, R6
+	ADD $0, R6, R7
+	MOVD (product_aheadWidth+0)(R0), R13
+	ADD R13<<0, R7, R7
+	B tile_4x1_2
+
 next_row_10:
+	MOVD R6, (product_spill+0)(R0)
+	MOVD (product_a+0)(R0), R6
+	MOVD (product_aheadEnd+0)(R0), R13
+	ADD R13<<0, R6, R6
+	CMP R6, R7
+	BGE again_10
+	MOVD (product_spill+0)(R0), R6
 	MOVD (product_aheadGap+0)(R0), R13
 	ADD R13<<0, R7, R7
 	MOVD (product_aheadGap+0)(R0), R13
@@ -4110,23 +4246,23 @@ loop:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V9.D2]
-	FMOVQ 0(R10), F8
-	VFMLA V8.D2, V9.D2, V0.D2
-	FMOVQ 16(R10), F8
-	VFMLA V8.D2, V9.D2, V1.D2
-	FMOVQ 32(R10), F8
-	VFMLA V8.D2, V9.D2, V2.D2
-	FMOVQ 48(R10), F8
-	VFMLA V8.D2, V9.D2, V3.D2
-	FMOVQ 64(R10), F8
-	VFMLA V8.D2, V9.D2, V4.D2
-	FMOVQ 80(R10), F8
-	VFMLA V8.D2, V9.D2, V5.D2
-	FMOVQ 96(R10), F8
-	VFMLA V8.D2, V9.D2, V6.D2
-	FMOVQ 112(R10), F8
-	VFMLA V8.D2, V9.D2, V7.D2
+	VLD1R (R13), [V8.D2]
+	FMOVQ 0(R10), F9
+	VFMLA V9.D2, V8.D2, V0.D2
+	FMOVQ 16(R10), F9
+	VFMLA V9.D2, V8.D2, V1.D2
+	FMOVQ 32(R10), F9
+	VFMLA V9.D2, V8.D2, V2.D2
+	FMOVQ 48(R10), F9
+	VFMLA V9.D2, V8.D2, V3.D2
+	FMOVQ 64(R10), F9
+	VFMLA V9.D2, V8.D2, V4.D2
+	FMOVQ 80(R10), F9
+	VFMLA V9.D2, V8.D2, V5.D2
+	FMOVQ 96(R10), F9
+	VFMLA V9.D2, V8.D2, V6.D2
+	FMOVQ 112(R10), F9
+	VFMLA V9.D2, V8.D2, V7.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4211,21 +4347,21 @@ loop_2:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V8.D2]
-	FMOVQ 0(R10), F7
-	VFMLA V7.D2, V8.D2, V0.D2
-	FMOVQ 16(R10), F7
-	VFMLA V7.D2, V8.D2, V1.D2
-	FMOVQ 32(R10), F7
-	VFMLA V7.D2, V8.D2, V2.D2
-	FMOVQ 48(R10), F7
-	VFMLA V7.D2, V8.D2, V3.D2
-	FMOVQ 64(R10), F7
-	VFMLA V7.D2, V8.D2, V4.D2
-	FMOVQ 80(R10), F7
-	VFMLA V7.D2, V8.D2, V5.D2
-	FMOVQ 96(R10), F7
-	VFMLA V7.D2, V8.D2, V6.D2
+	VLD1R (R13), [V7.D2]
+	FMOVQ 0(R10), F8
+	VFMLA V8.D2, V7.D2, V0.D2
+	FMOVQ 16(R10), F8
+	VFMLA V8.D2, V7.D2, V1.D2
+	FMOVQ 32(R10), F8
+	VFMLA V8.D2, V7.D2, V2.D2
+	FMOVQ 48(R10), F8
+	VFMLA V8.D2, V7.D2, V3.D2
+	FMOVQ 64(R10), F8
+	VFMLA V8.D2, V7.D2, V4.D2
+	FMOVQ 80(R10), F8
+	VFMLA V8.D2, V7.D2, V5.D2
+	FMOVQ 96(R10), F8
+	VFMLA V8.D2, V7.D2, V6.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4307,19 +4443,19 @@ loop_3:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V7.D2]
-	FMOVQ 0(R10), F6
-	VFMLA V6.D2, V7.D2, V0.D2
-	FMOVQ 16(R10), F6
-	VFMLA V6.D2, V7.D2, V1.D2
-	FMOVQ 32(R10), F6
-	VFMLA V6.D2, V7.D2, V2.D2
-	FMOVQ 48(R10), F6
-	VFMLA V6.D2, V7.D2, V3.D2
-	FMOVQ 64(R10), F6
-	VFMLA V6.D2, V7.D2, V4.D2
-	FMOVQ 80(R10), F6
-	VFMLA V6.D2, V7.D2, V5.D2
+	VLD1R (R13), [V6.D2]
+	FMOVQ 0(R10), F7
+	VFMLA V7.D2, V6.D2, V0.D2
+	FMOVQ 16(R10), F7
+	VFMLA V7.D2, V6.D2, V1.D2
+	FMOVQ 32(R10), F7
+	VFMLA V7.D2, V6.D2, V2.D2
+	FMOVQ 48(R10), F7
+	VFMLA V7.D2, V6.D2, V3.D2
+	FMOVQ 64(R10), F7
+	VFMLA V7.D2, V6.D2, V4.D2
+	FMOVQ 80(R10), F7
+	VFMLA V7.D2, V6.D2, V5.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4398,17 +4534,17 @@ loop_4:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V6.D2]
-	FMOVQ 0(R10), F5
-	VFMLA V5.D2, V6.D2, V0.D2
-	FMOVQ 16(R10), F5
-	VFMLA V5.D2, V6.D2, V1.D2
-	FMOVQ 32(R10), F5
-	VFMLA V5.D2, V6.D2, V2.D2
-	FMOVQ 48(R10), F5
-	VFMLA V5.D2, V6.D2, V3.D2
-	FMOVQ 64(R10), F5
-	VFMLA V5.D2, V6.D2, V4.D2
+	VLD1R (R13), [V5.D2]
+	FMOVQ 0(R10), F6
+	VFMLA V6.D2, V5.D2, V0.D2
+	FMOVQ 16(R10), F6
+	VFMLA V6.D2, V5.D2, V1.D2
+	FMOVQ 32(R10), F6
+	VFMLA V6.D2, V5.D2, V2.D2
+	FMOVQ 48(R10), F6
+	VFMLA V6.D2, V5.D2, V3.D2
+	FMOVQ 64(R10), F6
+	VFMLA V6.D2, V5.D2, V4.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4484,15 +4620,15 @@ loop_5:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
-	FMOVQ 16(R10), F4
-	VFMLA V4.D2, V5.D2, V1.D2
-	FMOVQ 32(R10), F4
-	VFMLA V4.D2, V5.D2, V2.D2
-	FMOVQ 48(R10), F4
-	VFMLA V4.D2, V5.D2, V3.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
+	FMOVQ 32(R10), F5
+	VFMLA V5.D2, V4.D2, V2.D2
+	FMOVQ 48(R10), F5
+	VFMLA V5.D2, V4.D2, V3.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4568,13 +4704,13 @@ loop_6:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V7.D2]
-	FMOVQ 0(R10), F6
-	VFMLA V6.D2, V7.D2, V0.D2
-	FMOVQ 16(R10), F6
-	VFMLA V6.D2, V7.D2, V1.D2
-	FMOVQ 32(R10), F6
-	VFMLA V6.D2, V7.D2, V2.D2
+	VLD1R (R13), [V6.D2]
+	FMOVQ 0(R10), F7
+	VFMLA V7.D2, V6.D2, V0.D2
+	FMOVQ 16(R10), F7
+	VFMLA V7.D2, V6.D2, V1.D2
+	FMOVQ 32(R10), F7
+	VFMLA V7.D2, V6.D2, V2.D2
 	ADD R3<<2, R6, R13
 	MOVW 4(R13), R10
 	CMP R9, R10
@@ -4583,13 +4719,13 @@ loop_6:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $8, R13, R13
-	VLD1R (R13), [V7.D2]
-	FMOVQ 0(R10), F6
-	VFMLA V6.D2, V7.D2, V3.D2
-	FMOVQ 16(R10), F6
-	VFMLA V6.D2, V7.D2, V4.D2
-	FMOVQ 32(R10), F6
-	VFMLA V6.D2, V7.D2, V5.D2
+	VLD1R (R13), [V6.D2]
+	FMOVQ 0(R10), F7
+	VFMLA V7.D2, V6.D2, V3.D2
+	FMOVQ 16(R10), F7
+	VFMLA V7.D2, V6.D2, V4.D2
+	FMOVQ 32(R10), F7
+	VFMLA V7.D2, V6.D2, V5.D2
 	ADD $2, R3, R3
 	SUB $2, R4, R4
 	CMP $2, R4
@@ -4607,13 +4743,13 @@ loop_7:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V7.D2]
-	FMOVQ 0(R10), F6
-	VFMLA V6.D2, V7.D2, V0.D2
-	FMOVQ 16(R10), F6
-	VFMLA V6.D2, V7.D2, V1.D2
-	FMOVQ 32(R10), F6
-	VFMLA V6.D2, V7.D2, V2.D2
+	VLD1R (R13), [V6.D2]
+	FMOVQ 0(R10), F7
+	VFMLA V7.D2, V6.D2, V0.D2
+	FMOVQ 16(R10), F7
+	VFMLA V7.D2, V6.D2, V1.D2
+	FMOVQ 32(R10), F7
+	VFMLA V7.D2, V6.D2, V2.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4688,11 +4824,11 @@ loop_8:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
-	FMOVQ 16(R10), F4
-	VFMLA V4.D2, V5.D2, V1.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
 	ADD R3<<2, R6, R13
 	MOVW 4(R13), R10
 	CMP R9, R10
@@ -4701,11 +4837,11 @@ loop_8:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $8, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V2.D2
-	FMOVQ 16(R10), F4
-	VFMLA V4.D2, V5.D2, V3.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V2.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V3.D2
 	ADD $2, R3, R3
 	SUB $2, R4, R4
 	CMP $2, R4
@@ -4723,11 +4859,11 @@ loop_9:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
-	FMOVQ 16(R10), F4
-	VFMLA V4.D2, V5.D2, V1.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4799,9 +4935,9 @@ loop_10:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
 	ADD R3<<2, R6, R13
 	MOVW 4(R13), R10
 	CMP R9, R10
@@ -4810,9 +4946,9 @@ loop_10:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $8, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V1.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
 	ADD R3<<2, R6, R13
 	MOVW 8(R13), R10
 	CMP R9, R10
@@ -4821,9 +4957,9 @@ loop_10:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $16, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V2.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V2.D2
 	ADD R3<<2, R6, R13
 	MOVW 12(R13), R10
 	CMP R9, R10
@@ -4832,9 +4968,9 @@ loop_10:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $24, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V3.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V3.D2
 	ADD $4, R3, R3
 	SUB $4, R4, R4
 	CMP $4, R4
@@ -4852,9 +4988,9 @@ loop_11:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVQ 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -4924,9 +5060,9 @@ loop_12:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVD 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
+	VLD1R (R13), [V4.D2]
+	FMOVD 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
 	ADD R3<<2, R6, R13
 	MOVW 4(R13), R10
 	CMP R9, R10
@@ -4935,9 +5071,9 @@ loop_12:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $8, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVD 0(R10), F4
-	VFMLA V4.D2, V5.D2, V1.D2
+	VLD1R (R13), [V4.D2]
+	FMOVD 0(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
 	ADD R3<<2, R6, R13
 	MOVW 8(R13), R10
 	CMP R9, R10
@@ -4946,9 +5082,9 @@ loop_12:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $16, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVD 0(R10), F4
-	VFMLA V4.D2, V5.D2, V2.D2
+	VLD1R (R13), [V4.D2]
+	FMOVD 0(R10), F5
+	VFMLA V5.D2, V4.D2, V2.D2
 	ADD R3<<2, R6, R13
 	MOVW 12(R13), R10
 	CMP R9, R10
@@ -4957,9 +5093,9 @@ loop_12:
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
 	ADD $24, R13, R13
-	VLD1R (R13), [V5.D2]
-	FMOVD 0(R10), F4
-	VFMLA V4.D2, V5.D2, V3.D2
+	VLD1R (R13), [V4.D2]
+	FMOVD 0(R10), F5
+	VFMLA V5.D2, V4.D2, V3.D2
 	ADD $4, R3, R3
 	SUB $4, R4, R4
 	CMP $4, R4
@@ -4977,9 +5113,9 @@ loop_13:
 	MUL R8, R10
 	ADD R5<<0, R10, R10
 	ADD R3<<3, R7, R13
-	VLD1R (R13), [V5.D2]
-	FMOVD 0(R10), F4
-	VFMLA V4.D2, V5.D2, V0.D2
+	VLD1R (R13), [V4.D2]
+	FMOVD 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
 	ADD $1, R3, R3
 	SUB $1, R4, R4
 	CMP $1, R4
@@ -7035,42 +7171,29 @@ sum:
 // func scoreNEON(args *scoreArgs)
 TEXT ·scoreNEON(SB), NOSPLIT, $0-8
 	MOVD args+0(FP), R0
-	MOVD (scoreArgs_scoring+0)(R0), R3
-	MOVD (Scoring_A+Matrix_Data+0)(R3), R3
-	MOVD (scoreArgs_scoring+0)(R0), R4
-	MOVD (Scoring_A+Matrix_Stride+0)(R4), R4
-	MOVD (scoreArgs_scoring+0)(R0), R5
-	MOVD (Scoring_Sums+0)(R5), R5
-	MOVD (scoreArgs_scoring+0)(R0), R6
-	MOVD (Scoring_NextA+0)(R6), R6
-	MOVD (scoreArgs_scoring+0)(R0), R7
-	MOVD (Scoring_NextShift+0)(R7), R7
-	LSL $3, R4
-	LSL $3, R7
-	MOVD $0, R1
-
-group:
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_Gain+0)(R8), R8
-	ADD R1<<3, R8, R13
-	VLD1R (R13), [V0.D2]
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_Start+0)(R9), R9
-	ADD R1<<3, R9, R13
-	MOVD 8(R13), R10
-	ADD R1<<3, R9, R13
-	MOVD 0(R13), R11
-	SUB R11, R10
-	MOVD R10, (scoreArgs_height+0)(R0)
+	MOVD (sparseProduct_index+0)(R0), R6
+	MOVD (product_a+0)(R0), R7
+	MOVD (product_bStride+0)(R0), R8
+	LSL $3, R8
+	MOVD (product_inner+0)(R0), R9
 	MOVD $0, R2
 
 next:
-	MOVD (scoreArgs_height+0)(R0), R8
-	SUB R2, R8
-	CMP $1, R8
+	MOVD (product_cols+0)(R0), R10
+	SUB R2, R10
+	CMP $1, R10
 	BLT done
-	CMP $5, R8
-	BLT after_5_rows
+	CMP $16, R10
+	BLT after_8_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row:
+	MOVD (sparseProduct_start+8)(R0), R3
+	CMP $0, R3
+	BEQ unmixed
+	VMOVI $0, V0.B16
 	VMOVI $0, V1.B16
 	VMOVI $0, V2.B16
 	VMOVI $0, V3.B16
@@ -7082,1019 +7205,866 @@ next:
 	VMOVI $0, V9.B16
 	VMOVI $0, V10.B16
 	VMOVI $0, V11.B16
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_X+Matrix_Stride+0)(R8), R8
-	MUL R1, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_X+Matrix_Data+0)(R9), R9
-	ADD R8<<3, R9, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_Y+Matrix_Stride+0)(R9), R9
-	MUL R1, R9
-	MOVD (scoreArgs_scoring+0)(R0), R10
-	MOVD (Scoring_Y+Matrix_Data+0)(R10), R10
-	ADD R9<<3, R10, R9
-	ADD $0, R3, R10
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	ADD $0, R3, R11
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	MOVD (scoreArgs_scoring+0)(R0), R12
-	MOVD (Scoring_A+Matrix_Cols+0)(R12), R12
-	CMP $8, R12
+	VMOVI $0, V12.B16
+	VMOVI $0, V13.B16
+	VMOVI $0, V14.B16
+	VMOVI $0, V15.B16
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
 	BLT done_2
 
 loop:
-	FMOVQ 0(R8), F12
-	FMOVQ 0(R8), F13
-	FMOVQ 0(R9), F14
-	VFMLS V14.D2, V0.D2, V13.D2
-	VFMLA V13.D2, V13.D2, V11.D2
-	FMOVQ 0(R10), F14
-	VFMLA V12.D2, V14.D2, V1.D2
-	VFMLA V13.D2, V14.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F14
-	VFMLA V12.D2, V14.D2, V3.D2
-	VFMLA V13.D2, V14.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 0(R13), F14
-	VFMLA V12.D2, V14.D2, V5.D2
-	VFMLA V13.D2, V14.D2, V6.D2
-	FMOVQ 0(R11), F14
-	VFMLA V12.D2, V14.D2, V7.D2
-	VFMLA V13.D2, V14.D2, V8.D2
-	ADD R4<<0, R11, R13
-	FMOVQ 0(R13), F14
-	VFMLA V12.D2, V14.D2, V9.D2
-	VFMLA V13.D2, V14.D2, V10.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	PRFM 128(R6), PLDL2KEEP
-	PRFM 192(R6), PLDL2KEEP
-	PRFM 256(R6), PLDL2KEEP
-	FMOVQ 16(R8), F12
-	FMOVQ 16(R8), F13
-	FMOVQ 16(R9), F14
-	VFMLS V14.D2, V0.D2, V13.D2
-	VFMLA V13.D2, V13.D2, V11.D2
-	FMOVQ 16(R10), F14
-	VFMLA V12.D2, V14.D2, V1.D2
-	VFMLA V13.D2, V14.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 16(R13), F14
-	VFMLA V12.D2, V14.D2, V3.D2
-	VFMLA V13.D2, V14.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 16(R13), F14
-	VFMLA V12.D2, V14.D2, V5.D2
-	VFMLA V13.D2, V14.D2, V6.D2
-	FMOVQ 16(R11), F14
-	VFMLA V12.D2, V14.D2, V7.D2
-	VFMLA V13.D2, V14.D2, V8.D2
-	ADD R4<<0, R11, R13
-	FMOVQ 16(R13), F14
-	VFMLA V12.D2, V14.D2, V9.D2
-	VFMLA V13.D2, V14.D2, V10.D2
-	FMOVQ 32(R8), F12
-	FMOVQ 32(R8), F13
-	FMOVQ 32(R9), F14
-	VFMLS V14.D2, V0.D2, V13.D2
-	VFMLA V13.D2, V13.D2, V11.D2
-	FMOVQ 32(R10), F14
-	VFMLA V12.D2, V14.D2, V1.D2
-	VFMLA V13.D2, V14.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 32(R13), F14
-	VFMLA V12.D2, V14.D2, V3.D2
-	VFMLA V13.D2, V14.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 32(R13), F14
-	VFMLA V12.D2, V14.D2, V5.D2
-	VFMLA V13.D2, V14.D2, V6.D2
-	FMOVQ 32(R11), F14
-	VFMLA V12.D2, V14.D2, V7.D2
-	VFMLA V13.D2, V14.D2, V8.D2
-	ADD R4<<0, R11, R13
-	FMOVQ 32(R13), F14
-	VFMLA V12.D2, V14.D2, V9.D2
-	VFMLA V13.D2, V14.D2, V10.D2
-	FMOVQ 48(R8), F12
-	FMOVQ 48(R8), F13
-	FMOVQ 48(R9), F14
-	VFMLS V14.D2, V0.D2, V13.D2
-	VFMLA V13.D2, V13.D2, V11.D2
-	FMOVQ 48(R10), F14
-	VFMLA V12.D2, V14.D2, V1.D2
-	VFMLA V13.D2, V14.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 48(R13), F14
-	VFMLA V12.D2, V14.D2, V3.D2
-	VFMLA V13.D2, V14.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 48(R13), F14
-	VFMLA V12.D2, V14.D2, V5.D2
-	VFMLA V13.D2, V14.D2, V6.D2
-	FMOVQ 48(R11), F14
-	VFMLA V12.D2, V14.D2, V7.D2
-	VFMLA V13.D2, V14.D2, V8.D2
-	ADD R4<<0, R11, R13
-	FMOVQ 48(R13), F14
-	VFMLA V12.D2, V14.D2, V9.D2
-	VFMLA V13.D2, V14.D2, V10.D2
-	ADD $64, R8, R8
-	ADD $64, R9, R9
-	ADD $320, R6, R6
-	ADD $64, R10, R10
-	ADD $64, R11, R11
-	SUB $8, R12, R12
-	CMP $8, R12
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V16.D2]
+	FMOVQ 0(R10), F17
+	VFMLA V17.D2, V16.D2, V0.D2
+	FMOVQ 16(R10), F17
+	VFMLA V17.D2, V16.D2, V1.D2
+	FMOVQ 32(R10), F17
+	VFMLA V17.D2, V16.D2, V2.D2
+	FMOVQ 48(R10), F17
+	VFMLA V17.D2, V16.D2, V3.D2
+	FMOVQ 64(R10), F17
+	VFMLA V17.D2, V16.D2, V4.D2
+	FMOVQ 80(R10), F17
+	VFMLA V17.D2, V16.D2, V5.D2
+	FMOVQ 96(R10), F17
+	VFMLA V17.D2, V16.D2, V6.D2
+	FMOVQ 112(R10), F17
+	VFMLA V17.D2, V16.D2, V7.D2
+	MOVD (scoreArgs_toV+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F17
+	VFMLA V17.D2, V16.D2, V8.D2
+	FMOVQ 16(R10), F17
+	VFMLA V17.D2, V16.D2, V9.D2
+	FMOVQ 32(R10), F17
+	VFMLA V17.D2, V16.D2, V10.D2
+	FMOVQ 48(R10), F17
+	VFMLA V17.D2, V16.D2, V11.D2
+	FMOVQ 64(R10), F17
+	VFMLA V17.D2, V16.D2, V12.D2
+	FMOVQ 80(R10), F17
+	VFMLA V17.D2, V16.D2, V13.D2
+	FMOVQ 96(R10), F17
+	VFMLA V17.D2, V16.D2, V14.D2
+	FMOVQ 112(R10), F17
+	VFMLA V17.D2, V16.D2, V15.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
 	BGE loop
 
 done_2:
-	CMP $2, R12
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ F0, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ F1, 16(R10)
+	FMOVQ F2, 32(R10)
+	FMOVQ F3, 48(R10)
+	FMOVQ F4, 64(R10)
+	ADD R11<<0, R10, R13
+	PRFM 64(R13), PLDL2KEEP
+	FMOVQ F5, 80(R10)
+	FMOVQ F6, 96(R10)
+	FMOVQ F7, 112(R10)
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ F8, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ F9, 16(R10)
+	FMOVQ F10, 32(R10)
+	FMOVQ F11, 48(R10)
+	FMOVQ F12, 64(R10)
+	ADD R11<<0, R10, R13
+	PRFM 64(R13), PLDL2KEEP
+	FMOVQ F13, 80(R10)
+	FMOVQ F14, 96(R10)
+	FMOVQ F15, 112(R10)
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	B mixed
+
+unmixed:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ 0(R10), F0
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R10), F1
+	FMOVQ 32(R10), F2
+	FMOVQ 48(R10), F3
+	FMOVQ 64(R10), F4
+	ADD R11<<0, R10, R13
+	PRFM 64(R13), PLDL2KEEP
+	FMOVQ 80(R10), F5
+	FMOVQ 96(R10), F6
+	FMOVQ 112(R10), F7
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F8
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R10), F9
+	FMOVQ 32(R10), F10
+	FMOVQ 48(R10), F11
+	FMOVQ 64(R10), F12
+	ADD R11<<0, R10, R13
+	PRFM 64(R13), PLDL2KEEP
+	FMOVQ 80(R10), F13
+	FMOVQ 96(R10), F14
+	FMOVQ 112(R10), F15
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+
+mixed:
+	MOVD (scoreArgs_scoring+0)(R0), R10
+	MOVD (Scoring_Gain+0)(R10), R11
+	ADD R1<<3, R11, R13
+	VLD1R (R13), [V18.D2]
+	VMOVI $0, V17.B16
+	WORD $0x6e72dd08 // fmul v8.2d, v8.2d, v18.2d
+	WORD $0x4ee8d408 // fsub v8.2d, v0.2d, v8.2d
+	VFMLA V8.D2, V8.D2, V17.D2
+	WORD $0x6e72dd29 // fmul v9.2d, v9.2d, v18.2d
+	WORD $0x4ee9d429 // fsub v9.2d, v1.2d, v9.2d
+	VFMLA V9.D2, V9.D2, V17.D2
+	WORD $0x6e72dd4a // fmul v10.2d, v10.2d, v18.2d
+	WORD $0x4eead44a // fsub v10.2d, v2.2d, v10.2d
+	VFMLA V10.D2, V10.D2, V17.D2
+	WORD $0x6e72dd6b // fmul v11.2d, v11.2d, v18.2d
+	WORD $0x4eebd46b // fsub v11.2d, v3.2d, v11.2d
+	VFMLA V11.D2, V11.D2, V17.D2
+	WORD $0x6e72dd8c // fmul v12.2d, v12.2d, v18.2d
+	WORD $0x4eecd48c // fsub v12.2d, v4.2d, v12.2d
+	VFMLA V12.D2, V12.D2, V17.D2
+	WORD $0x6e72ddad // fmul v13.2d, v13.2d, v18.2d
+	WORD $0x4eedd4ad // fsub v13.2d, v5.2d, v13.2d
+	VFMLA V13.D2, V13.D2, V17.D2
+	WORD $0x6e72ddce // fmul v14.2d, v14.2d, v18.2d
+	WORD $0x4eeed4ce // fsub v14.2d, v6.2d, v14.2d
+	VFMLA V14.D2, V14.D2, V17.D2
+	WORD $0x6e72ddef // fmul v15.2d, v15.2d, v18.2d
+	WORD $0x4eefd4ef // fsub v15.2d, v7.2d, v15.2d
+	VFMLA V15.D2, V15.D2, V17.D2
+	MOVD (Scoring_Squares+0)(R10), R11
+	ADD R1<<3, R11, R11
+	WORD $0x6e71d631 // faddp v17.2d, v17.2d, v17.2d
+	FMOVD 0(R11), F18
+	WORD $0x4e72d631 // fadd v17.2d, v17.2d, v18.2d
+	FMOVD F17, 0(R11)
+	MOVD (Scoring_Start+0)(R10), R11
+	ADD R1<<3, R11, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R11, R13
+	MOVD 8(R13), R4
+	SUB R3, R4
+	MOVD (Scoring_Sums+0)(R10), R11
+	ADD R3<<3, R11, R11
+	ADD R3<<3, R11, R11
+	MOVD (Scoring_A+Matrix_Stride+0)(R10), R12
+	MUL R12, R3
+	ADD R2<<0, R3, R3
+	MOVD (Scoring_A+Matrix_Data+0)(R10), R12
+	ADD R3<<3, R12, R12
+	MOVD (scoreArgs_toNextA+0)(R0), R3
+
+sample:
+	FMOVQ 0(R12), F18
+	WORD $0x6e60de50 // fmul v16.2d, v18.2d, v0.2d
+	WORD $0x6e68de51 // fmul v17.2d, v18.2d, v8.2d
+	ADD R3<<0, R12, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R12), F18
+	VFMLA V1.D2, V18.D2, V16.D2
+	VFMLA V9.D2, V18.D2, V17.D2
+	FMOVQ 32(R12), F18
+	VFMLA V2.D2, V18.D2, V16.D2
+	VFMLA V10.D2, V18.D2, V17.D2
+	FMOVQ 48(R12), F18
+	VFMLA V3.D2, V18.D2, V16.D2
+	VFMLA V11.D2, V18.D2, V17.D2
+	FMOVQ 64(R12), F18
+	VFMLA V4.D2, V18.D2, V16.D2
+	VFMLA V12.D2, V18.D2, V17.D2
+	ADD R3<<0, R12, R13
+	PRFM 64(R13), PLDL2KEEP
+	FMOVQ 80(R12), F18
+	VFMLA V5.D2, V18.D2, V16.D2
+	VFMLA V13.D2, V18.D2, V17.D2
+	FMOVQ 96(R12), F18
+	VFMLA V6.D2, V18.D2, V16.D2
+	VFMLA V14.D2, V18.D2, V17.D2
+	FMOVQ 112(R12), F18
+	VFMLA V7.D2, V18.D2, V16.D2
+	VFMLA V15.D2, V18.D2, V17.D2
+	WORD $0x6e71d610 // faddp v16.2d, v16.2d, v17.2d
+	FMOVQ 0(R11), F18
+	WORD $0x4e72d610 // fadd v16.2d, v16.2d, v18.2d
+	FMOVQ F16, 0(R11)
+	ADD $16, R11, R11
+	MOVD (scoreArgs_toNextRow+0)(R0), R13
+	ADD R13<<0, R12, R12
+	SUBS $1, R4
+	BNE sample
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row
+	ADD $16, R2, R2
+	B next
+
+after_8_vectors:
+	CMP $8, R10
+	BLT after_4_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_2:
+	MOVD (sparseProduct_start+8)(R0), R3
+	CMP $0, R3
+	BEQ unmixed_2
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
+	VMOVI $0, V2.B16
+	VMOVI $0, V3.B16
+	VMOVI $0, V4.B16
+	VMOVI $0, V5.B16
+	VMOVI $0, V6.B16
+	VMOVI $0, V7.B16
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
 	BLT done_3
 
 loop_2:
-	FMOVQ 0(R8), F12
-	FMOVQ 0(R8), F13
-	FMOVQ 0(R9), F14
-	VFMLS V14.D2, V0.D2, V13.D2
-	VFMLA V13.D2, V13.D2, V11.D2
-	FMOVQ 0(R10), F14
-	VFMLA V12.D2, V14.D2, V1.D2
-	VFMLA V13.D2, V14.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F14
-	VFMLA V12.D2, V14.D2, V3.D2
-	VFMLA V13.D2, V14.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 0(R13), F14
-	VFMLA V12.D2, V14.D2, V5.D2
-	VFMLA V13.D2, V14.D2, V6.D2
-	FMOVQ 0(R11), F14
-	VFMLA V12.D2, V14.D2, V7.D2
-	VFMLA V13.D2, V14.D2, V8.D2
-	ADD R4<<0, R11, R13
-	FMOVQ 0(R13), F14
-	VFMLA V12.D2, V14.D2, V9.D2
-	VFMLA V13.D2, V14.D2, V10.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	PRFM 128(R6), PLDL2KEEP
-	PRFM 192(R6), PLDL2KEEP
-	PRFM 256(R6), PLDL2KEEP
-	ADD $16, R8, R8
-	ADD $16, R9, R9
-	ADD $80, R6, R6
-	ADD $16, R10, R10
-	ADD $16, R11, R11
-	SUB $2, R12, R12
-	CMP $2, R12
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V8.D2]
+	FMOVQ 0(R10), F9
+	VFMLA V9.D2, V8.D2, V0.D2
+	FMOVQ 16(R10), F9
+	VFMLA V9.D2, V8.D2, V1.D2
+	FMOVQ 32(R10), F9
+	VFMLA V9.D2, V8.D2, V2.D2
+	FMOVQ 48(R10), F9
+	VFMLA V9.D2, V8.D2, V3.D2
+	MOVD (scoreArgs_toV+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F9
+	VFMLA V9.D2, V8.D2, V4.D2
+	FMOVQ 16(R10), F9
+	VFMLA V9.D2, V8.D2, V5.D2
+	FMOVQ 32(R10), F9
+	VFMLA V9.D2, V8.D2, V6.D2
+	FMOVQ 48(R10), F9
+	VFMLA V9.D2, V8.D2, V7.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
 	BGE loop_2
 
 done_3:
-	CMP $1, R12
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ F0, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ F1, 16(R10)
+	FMOVQ F2, 32(R10)
+	FMOVQ F3, 48(R10)
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ F4, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ F5, 16(R10)
+	FMOVQ F6, 32(R10)
+	FMOVQ F7, 48(R10)
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	B mixed_2
+
+unmixed_2:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ 0(R10), F0
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R10), F1
+	FMOVQ 32(R10), F2
+	FMOVQ 48(R10), F3
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F4
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R10), F5
+	FMOVQ 32(R10), F6
+	FMOVQ 48(R10), F7
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+
+mixed_2:
+	MOVD (scoreArgs_scoring+0)(R0), R10
+	MOVD (Scoring_Gain+0)(R10), R11
+	ADD R1<<3, R11, R13
+	VLD1R (R13), [V10.D2]
+	VMOVI $0, V9.B16
+	WORD $0x6e6adc84 // fmul v4.2d, v4.2d, v10.2d
+	WORD $0x4ee4d404 // fsub v4.2d, v0.2d, v4.2d
+	VFMLA V4.D2, V4.D2, V9.D2
+	WORD $0x6e6adca5 // fmul v5.2d, v5.2d, v10.2d
+	WORD $0x4ee5d425 // fsub v5.2d, v1.2d, v5.2d
+	VFMLA V5.D2, V5.D2, V9.D2
+	WORD $0x6e6adcc6 // fmul v6.2d, v6.2d, v10.2d
+	WORD $0x4ee6d446 // fsub v6.2d, v2.2d, v6.2d
+	VFMLA V6.D2, V6.D2, V9.D2
+	WORD $0x6e6adce7 // fmul v7.2d, v7.2d, v10.2d
+	WORD $0x4ee7d467 // fsub v7.2d, v3.2d, v7.2d
+	VFMLA V7.D2, V7.D2, V9.D2
+	MOVD (Scoring_Squares+0)(R10), R11
+	ADD R1<<3, R11, R11
+	WORD $0x6e69d529 // faddp v9.2d, v9.2d, v9.2d
+	FMOVD 0(R11), F10
+	WORD $0x4e6ad529 // fadd v9.2d, v9.2d, v10.2d
+	FMOVD F9, 0(R11)
+	MOVD (Scoring_Start+0)(R10), R11
+	ADD R1<<3, R11, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R11, R13
+	MOVD 8(R13), R4
+	SUB R3, R4
+	MOVD (Scoring_Sums+0)(R10), R11
+	ADD R3<<3, R11, R11
+	ADD R3<<3, R11, R11
+	MOVD (Scoring_A+Matrix_Stride+0)(R10), R12
+	MUL R12, R3
+	ADD R2<<0, R3, R3
+	MOVD (Scoring_A+Matrix_Data+0)(R10), R12
+	ADD R3<<3, R12, R12
+	MOVD (scoreArgs_toNextA+0)(R0), R3
+
+sample_2:
+	FMOVQ 0(R12), F10
+	WORD $0x6e60dd48 // fmul v8.2d, v10.2d, v0.2d
+	WORD $0x6e64dd49 // fmul v9.2d, v10.2d, v4.2d
+	ADD R3<<0, R12, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R12), F10
+	VFMLA V1.D2, V10.D2, V8.D2
+	VFMLA V5.D2, V10.D2, V9.D2
+	FMOVQ 32(R12), F10
+	VFMLA V2.D2, V10.D2, V8.D2
+	VFMLA V6.D2, V10.D2, V9.D2
+	FMOVQ 48(R12), F10
+	VFMLA V3.D2, V10.D2, V8.D2
+	VFMLA V7.D2, V10.D2, V9.D2
+	WORD $0x6e69d508 // faddp v8.2d, v8.2d, v9.2d
+	FMOVQ 0(R11), F10
+	WORD $0x4e6ad508 // fadd v8.2d, v8.2d, v10.2d
+	FMOVQ F8, 0(R11)
+	ADD $16, R11, R11
+	MOVD (scoreArgs_toNextRow+0)(R0), R13
+	ADD R13<<0, R12, R12
+	SUBS $1, R4
+	BNE sample_2
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_2
+	ADD $8, R2, R2
+	B next
+
+after_4_vectors:
+	CMP $4, R10
+	BLT after_2_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_3:
+	MOVD (sparseProduct_start+8)(R0), R3
+	CMP $0, R3
+	BEQ unmixed_3
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
+	VMOVI $0, V2.B16
+	VMOVI $0, V3.B16
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
 	BLT done_4
 
 loop_3:
-	FMOVD 0(R8), F12
-	FMOVD 0(R8), F13
-	FMOVD 0(R9), F14
-	VFMLS V14.D2, V0.D2, V13.D2
-	FMOVD F13, F13
-	VFMLA V13.D2, V13.D2, V11.D2
-	FMOVD 0(R10), F14
-	VFMLA V12.D2, V14.D2, V1.D2
-	VFMLA V13.D2, V14.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVD 0(R13), F14
-	VFMLA V12.D2, V14.D2, V3.D2
-	VFMLA V13.D2, V14.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVD 0(R13), F14
-	VFMLA V12.D2, V14.D2, V5.D2
-	VFMLA V13.D2, V14.D2, V6.D2
-	FMOVD 0(R11), F14
-	VFMLA V12.D2, V14.D2, V7.D2
-	VFMLA V13.D2, V14.D2, V8.D2
-	ADD R4<<0, R11, R13
-	FMOVD 0(R13), F14
-	VFMLA V12.D2, V14.D2, V9.D2
-	VFMLA V13.D2, V14.D2, V10.D2
-	ADD $8, R8, R8
-	ADD $8, R9, R9
-	ADD $40, R6, R6
-	ADD $8, R10, R10
-	ADD $8, R11, R11
-	SUB $1, R12, R12
-	CMP $1, R12
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
+	MOVD (scoreArgs_toV+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V2.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V3.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
 	BGE loop_3
 
 done_4:
-	WORD $0x6e62d421 // faddp v1.2d, v1.2d, v2.2d
-	FMOVQ 0(R5), F12
-	WORD $0x4e6cd421 // fadd v1.2d, v1.2d, v12.2d
-	FMOVQ F1, 0(R5)
-	WORD $0x6e64d463 // faddp v3.2d, v3.2d, v4.2d
-	FMOVQ 16(R5), F12
-	WORD $0x4e6cd463 // fadd v3.2d, v3.2d, v12.2d
-	FMOVQ F3, 16(R5)
-	WORD $0x6e66d4a5 // faddp v5.2d, v5.2d, v6.2d
-	FMOVQ 32(R5), F12
-	WORD $0x4e6cd4a5 // fadd v5.2d, v5.2d, v12.2d
-	FMOVQ F5, 32(R5)
-	WORD $0x6e68d4e7 // faddp v7.2d, v7.2d, v8.2d
-	FMOVQ 48(R5), F12
-	WORD $0x4e6cd4e7 // fadd v7.2d, v7.2d, v12.2d
-	FMOVQ F7, 48(R5)
-	WORD $0x6e6ad529 // faddp v9.2d, v9.2d, v10.2d
-	FMOVQ 64(R5), F12
-	WORD $0x4e6cd529 // fadd v9.2d, v9.2d, v12.2d
-	FMOVQ F9, 64(R5)
-	ADD $80, R5, R5
-	CMP $0, R2
-	BGT counted
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_Squares+0)(R8), R8
-	ADD R1<<3, R8, R8
-	WORD $0x6e6bd56b // faddp v11.2d, v11.2d, v11.2d
-	FMOVD 0(R8), F12
-	WORD $0x4e6cd56b // fadd v11.2d, v11.2d, v12.2d
-	FMOVD F11, 0(R8)
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ F0, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ F1, 16(R10)
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ F2, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ F3, 16(R10)
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	B mixed_3
 
-counted:
-	ADD $5, R2, R2
-	B next
+unmixed_3:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ 0(R10), F0
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R10), F1
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F2
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	FMOVQ 16(R10), F3
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
 
-after_5_rows:
-	CMP $4, R8
-	BLT after_4_rows
-	VMOVI $0, V1.B16
-	VMOVI $0, V2.B16
-	VMOVI $0, V3.B16
-	VMOVI $0, V4.B16
-	VMOVI $0, V5.B16
-	VMOVI $0, V6.B16
-	VMOVI $0, V7.B16
-	VMOVI $0, V8.B16
-	VMOVI $0, V9.B16
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_X+Matrix_Stride+0)(R8), R8
-	MUL R1, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_X+Matrix_Data+0)(R9), R9
-	ADD R8<<3, R9, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_Y+Matrix_Stride+0)(R9), R9
-	MUL R1, R9
+mixed_3:
 	MOVD (scoreArgs_scoring+0)(R0), R10
-	MOVD (Scoring_Y+Matrix_Data+0)(R10), R10
-	ADD R9<<3, R10, R9
-	ADD $0, R3, R10
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	ADD $0, R3, R11
-	ADD R4<<0, R3, R3
-	MOVD (scoreArgs_scoring+0)(R0), R12
-	MOVD (Scoring_A+Matrix_Cols+0)(R12), R12
-	CMP $8, R12
-	BLT done_5
+	MOVD (Scoring_Gain+0)(R10), R11
+	ADD R1<<3, R11, R13
+	VLD1R (R13), [V6.D2]
+	VMOVI $0, V5.B16
+	WORD $0x6e66dc42 // fmul v2.2d, v2.2d, v6.2d
+	WORD $0x4ee2d402 // fsub v2.2d, v0.2d, v2.2d
+	VFMLA V2.D2, V2.D2, V5.D2
+	WORD $0x6e66dc63 // fmul v3.2d, v3.2d, v6.2d
+	WORD $0x4ee3d423 // fsub v3.2d, v1.2d, v3.2d
+	VFMLA V3.D2, V3.D2, V5.D2
+	MOVD (Scoring_Squares+0)(R10), R11
+	ADD R1<<3, R11, R11
+	WORD $0x6e65d4a5 // faddp v5.2d, v5.2d, v5.2d
+	FMOVD 0(R11), F6
+	WORD $0x4e66d4a5 // fadd v5.2d, v5.2d, v6.2d
+	FMOVD F5, 0(R11)
+	MOVD (Scoring_Start+0)(R10), R11
+	ADD R1<<3, R11, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R11, R13
+	MOVD 8(R13), R4
+	SUB R3, R4
+	MOVD (Scoring_Sums+0)(R10), R11
+	ADD R3<<3, R11, R11
+	ADD R3<<3, R11, R11
+	MOVD (Scoring_A+Matrix_Stride+0)(R10), R12
+	MUL R12, R3
+	ADD R2<<0, R3, R3
+	MOVD (Scoring_A+Matrix_Data+0)(R10), R12
+	ADD R3<<3, R12, R12
+	MOVD (scoreArgs_toNextA+0)(R0), R3
 
-loop_4:
-	FMOVQ 0(R8), F10
-	FMOVQ 0(R8), F11
-	FMOVQ 0(R9), F12
-	VFMLS V12.D2, V0.D2, V11.D2
-	VFMLA V11.D2, V11.D2, V9.D2
-	FMOVQ 0(R10), F12
-	VFMLA V10.D2, V12.D2, V1.D2
-	VFMLA V11.D2, V12.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F12
-	VFMLA V10.D2, V12.D2, V3.D2
-	VFMLA V11.D2, V12.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 0(R13), F12
-	VFMLA V10.D2, V12.D2, V5.D2
-	VFMLA V11.D2, V12.D2, V6.D2
-	FMOVQ 0(R11), F12
-	VFMLA V10.D2, V12.D2, V7.D2
-	VFMLA V11.D2, V12.D2, V8.D2
-	ADD R7<<0, R8, R13
+sample_3:
+	FMOVQ 0(R12), F6
+	WORD $0x6e60dcc4 // fmul v4.2d, v6.2d, v0.2d
+	WORD $0x6e62dcc5 // fmul v5.2d, v6.2d, v2.2d
+	ADD R3<<0, R12, R13
 	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	PRFM 128(R6), PLDL2KEEP
-	PRFM 192(R6), PLDL2KEEP
-	FMOVQ 16(R8), F10
-	FMOVQ 16(R8), F11
-	FMOVQ 16(R9), F12
-	VFMLS V12.D2, V0.D2, V11.D2
-	VFMLA V11.D2, V11.D2, V9.D2
-	FMOVQ 16(R10), F12
-	VFMLA V10.D2, V12.D2, V1.D2
-	VFMLA V11.D2, V12.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 16(R13), F12
-	VFMLA V10.D2, V12.D2, V3.D2
-	VFMLA V11.D2, V12.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 16(R13), F12
-	VFMLA V10.D2, V12.D2, V5.D2
-	VFMLA V11.D2, V12.D2, V6.D2
-	FMOVQ 16(R11), F12
-	VFMLA V10.D2, V12.D2, V7.D2
-	VFMLA V11.D2, V12.D2, V8.D2
-	FMOVQ 32(R8), F10
-	FMOVQ 32(R8), F11
-	FMOVQ 32(R9), F12
-	VFMLS V12.D2, V0.D2, V11.D2
-	VFMLA V11.D2, V11.D2, V9.D2
-	FMOVQ 32(R10), F12
-	VFMLA V10.D2, V12.D2, V1.D2
-	VFMLA V11.D2, V12.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 32(R13), F12
-	VFMLA V10.D2, V12.D2, V3.D2
-	VFMLA V11.D2, V12.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 32(R13), F12
-	VFMLA V10.D2, V12.D2, V5.D2
-	VFMLA V11.D2, V12.D2, V6.D2
-	FMOVQ 32(R11), F12
-	VFMLA V10.D2, V12.D2, V7.D2
-	VFMLA V11.D2, V12.D2, V8.D2
-	FMOVQ 48(R8), F10
-	FMOVQ 48(R8), F11
-	FMOVQ 48(R9), F12
-	VFMLS V12.D2, V0.D2, V11.D2
-	VFMLA V11.D2, V11.D2, V9.D2
-	FMOVQ 48(R10), F12
-	VFMLA V10.D2, V12.D2, V1.D2
-	VFMLA V11.D2, V12.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 48(R13), F12
-	VFMLA V10.D2, V12.D2, V3.D2
-	VFMLA V11.D2, V12.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 48(R13), F12
-	VFMLA V10.D2, V12.D2, V5.D2
-	VFMLA V11.D2, V12.D2, V6.D2
-	FMOVQ 48(R11), F12
-	VFMLA V10.D2, V12.D2, V7.D2
-	VFMLA V11.D2, V12.D2, V8.D2
-	ADD $64, R8, R8
-	ADD $64, R9, R9
-	ADD $256, R6, R6
-	ADD $64, R10, R10
-	ADD $64, R11, R11
-	SUB $8, R12, R12
-	CMP $8, R12
-	BGE loop_4
-
-done_5:
-	CMP $2, R12
-	BLT done_6
-
-loop_5:
-	FMOVQ 0(R8), F10
-	FMOVQ 0(R8), F11
-	FMOVQ 0(R9), F12
-	VFMLS V12.D2, V0.D2, V11.D2
-	VFMLA V11.D2, V11.D2, V9.D2
-	FMOVQ 0(R10), F12
-	VFMLA V10.D2, V12.D2, V1.D2
-	VFMLA V11.D2, V12.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F12
-	VFMLA V10.D2, V12.D2, V3.D2
-	VFMLA V11.D2, V12.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 0(R13), F12
-	VFMLA V10.D2, V12.D2, V5.D2
-	VFMLA V11.D2, V12.D2, V6.D2
-	FMOVQ 0(R11), F12
-	VFMLA V10.D2, V12.D2, V7.D2
-	VFMLA V11.D2, V12.D2, V8.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	PRFM 128(R6), PLDL2KEEP
-	PRFM 192(R6), PLDL2KEEP
-	ADD $16, R8, R8
-	ADD $16, R9, R9
-	ADD $64, R6, R6
-	ADD $16, R10, R10
+	FMOVQ 16(R12), F6
+	VFMLA V1.D2, V6.D2, V4.D2
+	VFMLA V3.D2, V6.D2, V5.D2
+	WORD $0x6e65d484 // faddp v4.2d, v4.2d, v5.2d
+	FMOVQ 0(R11), F6
+	WORD $0x4e66d484 // fadd v4.2d, v4.2d, v6.2d
+	FMOVQ F4, 0(R11)
 	ADD $16, R11, R11
-	SUB $2, R12, R12
-	CMP $2, R12
-	BGE loop_5
-
-done_6:
-	CMP $1, R12
-	BLT done_7
-
-loop_6:
-	FMOVD 0(R8), F10
-	FMOVD 0(R8), F11
-	FMOVD 0(R9), F12
-	VFMLS V12.D2, V0.D2, V11.D2
-	FMOVD F11, F11
-	VFMLA V11.D2, V11.D2, V9.D2
-	FMOVD 0(R10), F12
-	VFMLA V10.D2, V12.D2, V1.D2
-	VFMLA V11.D2, V12.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVD 0(R13), F12
-	VFMLA V10.D2, V12.D2, V3.D2
-	VFMLA V11.D2, V12.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVD 0(R13), F12
-	VFMLA V10.D2, V12.D2, V5.D2
-	VFMLA V11.D2, V12.D2, V6.D2
-	FMOVD 0(R11), F12
-	VFMLA V10.D2, V12.D2, V7.D2
-	VFMLA V11.D2, V12.D2, V8.D2
-	ADD $8, R8, R8
-	ADD $8, R9, R9
-	ADD $32, R6, R6
-	ADD $8, R10, R10
-	ADD $8, R11, R11
-	SUB $1, R12, R12
-	CMP $1, R12
-	BGE loop_6
-
-done_7:
-	WORD $0x6e62d421 // faddp v1.2d, v1.2d, v2.2d
-	FMOVQ 0(R5), F10
-	WORD $0x4e6ad421 // fadd v1.2d, v1.2d, v10.2d
-	FMOVQ F1, 0(R5)
-	WORD $0x6e64d463 // faddp v3.2d, v3.2d, v4.2d
-	FMOVQ 16(R5), F10
-	WORD $0x4e6ad463 // fadd v3.2d, v3.2d, v10.2d
-	FMOVQ F3, 16(R5)
-	WORD $0x6e66d4a5 // faddp v5.2d, v5.2d, v6.2d
-	FMOVQ 32(R5), F10
-	WORD $0x4e6ad4a5 // fadd v5.2d, v5.2d, v10.2d
-	FMOVQ F5, 32(R5)
-	WORD $0x6e68d4e7 // faddp v7.2d, v7.2d, v8.2d
-	FMOVQ 48(R5), F10
-	WORD $0x4e6ad4e7 // fadd v7.2d, v7.2d, v10.2d
-	FMOVQ F7, 48(R5)
-	ADD $64, R5, R5
-	CMP $0, R2
-	BGT counted_2
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_Squares+0)(R8), R8
-	ADD R1<<3, R8, R8
-	WORD $0x6e69d529 // faddp v9.2d, v9.2d, v9.2d
-	FMOVD 0(R8), F10
-	WORD $0x4e6ad529 // fadd v9.2d, v9.2d, v10.2d
-	FMOVD F9, 0(R8)
-
-counted_2:
+	MOVD (scoreArgs_toNextRow+0)(R0), R13
+	ADD R13<<0, R12, R12
+	SUBS $1, R4
+	BNE sample_3
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_3
 	ADD $4, R2, R2
 	B next
 
-after_4_rows:
-	CMP $3, R8
-	BLT after_3_rows
+after_2_vectors:
+	CMP $2, R10
+	BLT after_1_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_4:
+	MOVD (sparseProduct_start+8)(R0), R3
+	CMP $0, R3
+	BEQ unmixed_4
+	VMOVI $0, V0.B16
 	VMOVI $0, V1.B16
-	VMOVI $0, V2.B16
-	VMOVI $0, V3.B16
-	VMOVI $0, V4.B16
-	VMOVI $0, V5.B16
-	VMOVI $0, V6.B16
-	VMOVI $0, V7.B16
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_X+Matrix_Stride+0)(R8), R8
-	MUL R1, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_X+Matrix_Data+0)(R9), R9
-	ADD R8<<3, R9, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_Y+Matrix_Stride+0)(R9), R9
-	MUL R1, R9
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_5
+
+loop_4:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V2.D2]
+	FMOVQ 0(R10), F3
+	VFMLA V3.D2, V2.D2, V0.D2
+	MOVD (scoreArgs_toV+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F3
+	VFMLA V3.D2, V2.D2, V1.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop_4
+
+done_5:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ F0, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ F1, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	B mixed_4
+
+unmixed_4:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVQ 0(R10), F0
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVQ 0(R10), F1
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+
+mixed_4:
 	MOVD (scoreArgs_scoring+0)(R0), R10
-	MOVD (Scoring_Y+Matrix_Data+0)(R10), R10
-	ADD R9<<3, R10, R9
-	ADD $0, R3, R10
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	MOVD (scoreArgs_scoring+0)(R0), R11
-	MOVD (Scoring_A+Matrix_Cols+0)(R11), R11
-	CMP $8, R11
-	BLT done_8
-
-loop_7:
-	FMOVQ 0(R8), F8
-	FMOVQ 0(R8), F9
-	FMOVQ 0(R9), F10
-	VFMLS V10.D2, V0.D2, V9.D2
-	VFMLA V9.D2, V9.D2, V7.D2
-	FMOVQ 0(R10), F10
-	VFMLA V8.D2, V10.D2, V1.D2
-	VFMLA V9.D2, V10.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F10
-	VFMLA V8.D2, V10.D2, V3.D2
-	VFMLA V9.D2, V10.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 0(R13), F10
-	VFMLA V8.D2, V10.D2, V5.D2
-	VFMLA V9.D2, V10.D2, V6.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	PRFM 128(R6), PLDL2KEEP
-	FMOVQ 16(R8), F8
-	FMOVQ 16(R8), F9
-	FMOVQ 16(R9), F10
-	VFMLS V10.D2, V0.D2, V9.D2
-	VFMLA V9.D2, V9.D2, V7.D2
-	FMOVQ 16(R10), F10
-	VFMLA V8.D2, V10.D2, V1.D2
-	VFMLA V9.D2, V10.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 16(R13), F10
-	VFMLA V8.D2, V10.D2, V3.D2
-	VFMLA V9.D2, V10.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 16(R13), F10
-	VFMLA V8.D2, V10.D2, V5.D2
-	VFMLA V9.D2, V10.D2, V6.D2
-	FMOVQ 32(R8), F8
-	FMOVQ 32(R8), F9
-	FMOVQ 32(R9), F10
-	VFMLS V10.D2, V0.D2, V9.D2
-	VFMLA V9.D2, V9.D2, V7.D2
-	FMOVQ 32(R10), F10
-	VFMLA V8.D2, V10.D2, V1.D2
-	VFMLA V9.D2, V10.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 32(R13), F10
-	VFMLA V8.D2, V10.D2, V3.D2
-	VFMLA V9.D2, V10.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 32(R13), F10
-	VFMLA V8.D2, V10.D2, V5.D2
-	VFMLA V9.D2, V10.D2, V6.D2
-	FMOVQ 48(R8), F8
-	FMOVQ 48(R8), F9
-	FMOVQ 48(R9), F10
-	VFMLS V10.D2, V0.D2, V9.D2
-	VFMLA V9.D2, V9.D2, V7.D2
-	FMOVQ 48(R10), F10
-	VFMLA V8.D2, V10.D2, V1.D2
-	VFMLA V9.D2, V10.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 48(R13), F10
-	VFMLA V8.D2, V10.D2, V3.D2
-	VFMLA V9.D2, V10.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 48(R13), F10
-	VFMLA V8.D2, V10.D2, V5.D2
-	VFMLA V9.D2, V10.D2, V6.D2
-	ADD $64, R8, R8
-	ADD $64, R9, R9
-	ADD $192, R6, R6
-	ADD $64, R10, R10
-	SUB $8, R11, R11
-	CMP $8, R11
-	BGE loop_7
-
-done_8:
-	CMP $2, R11
-	BLT done_9
-
-loop_8:
-	FMOVQ 0(R8), F8
-	FMOVQ 0(R8), F9
-	FMOVQ 0(R9), F10
-	VFMLS V10.D2, V0.D2, V9.D2
-	VFMLA V9.D2, V9.D2, V7.D2
-	FMOVQ 0(R10), F10
-	VFMLA V8.D2, V10.D2, V1.D2
-	VFMLA V9.D2, V10.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F10
-	VFMLA V8.D2, V10.D2, V3.D2
-	VFMLA V9.D2, V10.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVQ 0(R13), F10
-	VFMLA V8.D2, V10.D2, V5.D2
-	VFMLA V9.D2, V10.D2, V6.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	PRFM 128(R6), PLDL2KEEP
-	ADD $16, R8, R8
-	ADD $16, R9, R9
-	ADD $48, R6, R6
-	ADD $16, R10, R10
-	SUB $2, R11, R11
-	CMP $2, R11
-	BGE loop_8
-
-done_9:
-	CMP $1, R11
-	BLT done_10
-
-loop_9:
-	FMOVD 0(R8), F8
-	FMOVD 0(R8), F9
-	FMOVD 0(R9), F10
-	VFMLS V10.D2, V0.D2, V9.D2
-	FMOVD F9, F9
-	VFMLA V9.D2, V9.D2, V7.D2
-	FMOVD 0(R10), F10
-	VFMLA V8.D2, V10.D2, V1.D2
-	VFMLA V9.D2, V10.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVD 0(R13), F10
-	VFMLA V8.D2, V10.D2, V3.D2
-	VFMLA V9.D2, V10.D2, V4.D2
-	ADD R4<<1, R10, R13
-	FMOVD 0(R13), F10
-	VFMLA V8.D2, V10.D2, V5.D2
-	VFMLA V9.D2, V10.D2, V6.D2
-	ADD $8, R8, R8
-	ADD $8, R9, R9
-	ADD $24, R6, R6
-	ADD $8, R10, R10
-	SUB $1, R11, R11
-	CMP $1, R11
-	BGE loop_9
-
-done_10:
-	WORD $0x6e62d421 // faddp v1.2d, v1.2d, v2.2d
-	FMOVQ 0(R5), F8
-	WORD $0x4e68d421 // fadd v1.2d, v1.2d, v8.2d
-	FMOVQ F1, 0(R5)
-	WORD $0x6e64d463 // faddp v3.2d, v3.2d, v4.2d
-	FMOVQ 16(R5), F8
-	WORD $0x4e68d463 // fadd v3.2d, v3.2d, v8.2d
-	FMOVQ F3, 16(R5)
-	WORD $0x6e66d4a5 // faddp v5.2d, v5.2d, v6.2d
-	FMOVQ 32(R5), F8
-	WORD $0x4e68d4a5 // fadd v5.2d, v5.2d, v8.2d
-	FMOVQ F5, 32(R5)
-	ADD $48, R5, R5
-	CMP $0, R2
-	BGT counted_3
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_Squares+0)(R8), R8
-	ADD R1<<3, R8, R8
-	WORD $0x6e67d4e7 // faddp v7.2d, v7.2d, v7.2d
-	FMOVD 0(R8), F8
-	WORD $0x4e68d4e7 // fadd v7.2d, v7.2d, v8.2d
-	FMOVD F7, 0(R8)
-
-counted_3:
-	ADD $3, R2, R2
-	B next
-
-after_3_rows:
-	CMP $2, R8
-	BLT after_2_rows
-	VMOVI $0, V1.B16
-	VMOVI $0, V2.B16
+	MOVD (Scoring_Gain+0)(R10), R11
+	ADD R1<<3, R11, R13
+	VLD1R (R13), [V4.D2]
 	VMOVI $0, V3.B16
-	VMOVI $0, V4.B16
-	VMOVI $0, V5.B16
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_X+Matrix_Stride+0)(R8), R8
-	MUL R1, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_X+Matrix_Data+0)(R9), R9
-	ADD R8<<3, R9, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_Y+Matrix_Stride+0)(R9), R9
-	MUL R1, R9
-	MOVD (scoreArgs_scoring+0)(R0), R10
-	MOVD (Scoring_Y+Matrix_Data+0)(R10), R10
-	ADD R9<<3, R10, R9
-	ADD $0, R3, R10
-	ADD R4<<0, R3, R3
-	ADD R4<<0, R3, R3
-	MOVD (scoreArgs_scoring+0)(R0), R11
-	MOVD (Scoring_A+Matrix_Cols+0)(R11), R11
-	CMP $8, R11
-	BLT done_11
+	WORD $0x6e64dc21 // fmul v1.2d, v1.2d, v4.2d
+	WORD $0x4ee1d401 // fsub v1.2d, v0.2d, v1.2d
+	VFMLA V1.D2, V1.D2, V3.D2
+	MOVD (Scoring_Squares+0)(R10), R11
+	ADD R1<<3, R11, R11
+	WORD $0x6e63d463 // faddp v3.2d, v3.2d, v3.2d
+	FMOVD 0(R11), F4
+	WORD $0x4e64d463 // fadd v3.2d, v3.2d, v4.2d
+	FMOVD F3, 0(R11)
+	MOVD (Scoring_Start+0)(R10), R11
+	ADD R1<<3, R11, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R11, R13
+	MOVD 8(R13), R4
+	SUB R3, R4
+	MOVD (Scoring_Sums+0)(R10), R11
+	ADD R3<<3, R11, R11
+	ADD R3<<3, R11, R11
+	MOVD (Scoring_A+Matrix_Stride+0)(R10), R12
+	MUL R12, R3
+	ADD R2<<0, R3, R3
+	MOVD (Scoring_A+Matrix_Data+0)(R10), R12
+	ADD R3<<3, R12, R12
+	MOVD (scoreArgs_toNextA+0)(R0), R3
 
-loop_10:
-	FMOVQ 0(R8), F6
-	FMOVQ 0(R8), F7
-	FMOVQ 0(R9), F8
-	VFMLS V8.D2, V0.D2, V7.D2
-	VFMLA V7.D2, V7.D2, V5.D2
-	FMOVQ 0(R10), F8
-	VFMLA V6.D2, V8.D2, V1.D2
-	VFMLA V7.D2, V8.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F8
-	VFMLA V6.D2, V8.D2, V3.D2
-	VFMLA V7.D2, V8.D2, V4.D2
-	ADD R7<<0, R8, R13
+sample_4:
+	FMOVQ 0(R12), F4
+	WORD $0x6e60dc82 // fmul v2.2d, v4.2d, v0.2d
+	WORD $0x6e61dc83 // fmul v3.2d, v4.2d, v1.2d
+	ADD R3<<0, R12, R13
 	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	FMOVQ 16(R8), F6
-	FMOVQ 16(R8), F7
-	FMOVQ 16(R9), F8
-	VFMLS V8.D2, V0.D2, V7.D2
-	VFMLA V7.D2, V7.D2, V5.D2
-	FMOVQ 16(R10), F8
-	VFMLA V6.D2, V8.D2, V1.D2
-	VFMLA V7.D2, V8.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 16(R13), F8
-	VFMLA V6.D2, V8.D2, V3.D2
-	VFMLA V7.D2, V8.D2, V4.D2
-	FMOVQ 32(R8), F6
-	FMOVQ 32(R8), F7
-	FMOVQ 32(R9), F8
-	VFMLS V8.D2, V0.D2, V7.D2
-	VFMLA V7.D2, V7.D2, V5.D2
-	FMOVQ 32(R10), F8
-	VFMLA V6.D2, V8.D2, V1.D2
-	VFMLA V7.D2, V8.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 32(R13), F8
-	VFMLA V6.D2, V8.D2, V3.D2
-	VFMLA V7.D2, V8.D2, V4.D2
-	FMOVQ 48(R8), F6
-	FMOVQ 48(R8), F7
-	FMOVQ 48(R9), F8
-	VFMLS V8.D2, V0.D2, V7.D2
-	VFMLA V7.D2, V7.D2, V5.D2
-	FMOVQ 48(R10), F8
-	VFMLA V6.D2, V8.D2, V1.D2
-	VFMLA V7.D2, V8.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 48(R13), F8
-	VFMLA V6.D2, V8.D2, V3.D2
-	VFMLA V7.D2, V8.D2, V4.D2
-	ADD $64, R8, R8
-	ADD $64, R9, R9
-	ADD $128, R6, R6
-	ADD $64, R10, R10
-	SUB $8, R11, R11
-	CMP $8, R11
-	BGE loop_10
-
-done_11:
-	CMP $2, R11
-	BLT done_12
-
-loop_11:
-	FMOVQ 0(R8), F6
-	FMOVQ 0(R8), F7
-	FMOVQ 0(R9), F8
-	VFMLS V8.D2, V0.D2, V7.D2
-	VFMLA V7.D2, V7.D2, V5.D2
-	FMOVQ 0(R10), F8
-	VFMLA V6.D2, V8.D2, V1.D2
-	VFMLA V7.D2, V8.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVQ 0(R13), F8
-	VFMLA V6.D2, V8.D2, V3.D2
-	VFMLA V7.D2, V8.D2, V4.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	PRFM 64(R6), PLDL2KEEP
-	ADD $16, R8, R8
-	ADD $16, R9, R9
-	ADD $32, R6, R6
-	ADD $16, R10, R10
-	SUB $2, R11, R11
-	CMP $2, R11
-	BGE loop_11
-
-done_12:
-	CMP $1, R11
-	BLT done_13
-
-loop_12:
-	FMOVD 0(R8), F6
-	FMOVD 0(R8), F7
-	FMOVD 0(R9), F8
-	VFMLS V8.D2, V0.D2, V7.D2
-	FMOVD F7, F7
-	VFMLA V7.D2, V7.D2, V5.D2
-	FMOVD 0(R10), F8
-	VFMLA V6.D2, V8.D2, V1.D2
-	VFMLA V7.D2, V8.D2, V2.D2
-	ADD R4<<0, R10, R13
-	FMOVD 0(R13), F8
-	VFMLA V6.D2, V8.D2, V3.D2
-	VFMLA V7.D2, V8.D2, V4.D2
-	ADD $8, R8, R8
-	ADD $8, R9, R9
-	ADD $16, R6, R6
-	ADD $8, R10, R10
-	SUB $1, R11, R11
-	CMP $1, R11
-	BGE loop_12
-
-done_13:
-	WORD $0x6e62d421 // faddp v1.2d, v1.2d, v2.2d
-	FMOVQ 0(R5), F6
-	WORD $0x4e66d421 // fadd v1.2d, v1.2d, v6.2d
-	FMOVQ F1, 0(R5)
-	WORD $0x6e64d463 // faddp v3.2d, v3.2d, v4.2d
-	FMOVQ 16(R5), F6
-	WORD $0x4e66d463 // fadd v3.2d, v3.2d, v6.2d
-	FMOVQ F3, 16(R5)
-	ADD $32, R5, R5
-	CMP $0, R2
-	BGT counted_4
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_Squares+0)(R8), R8
-	ADD R1<<3, R8, R8
-	WORD $0x6e65d4a5 // faddp v5.2d, v5.2d, v5.2d
-	FMOVD 0(R8), F6
-	WORD $0x4e66d4a5 // fadd v5.2d, v5.2d, v6.2d
-	FMOVD F5, 0(R8)
-
-counted_4:
+	WORD $0x6e63d442 // faddp v2.2d, v2.2d, v3.2d
+	FMOVQ 0(R11), F4
+	WORD $0x4e64d442 // fadd v2.2d, v2.2d, v4.2d
+	FMOVQ F2, 0(R11)
+	ADD $16, R11, R11
+	MOVD (scoreArgs_toNextRow+0)(R0), R13
+	ADD R13<<0, R12, R12
+	SUBS $1, R4
+	BNE sample_4
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_4
 	ADD $2, R2, R2
 	B next
 
-after_2_rows:
+after_1_vectors:
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_5:
+	MOVD (sparseProduct_start+8)(R0), R3
+	CMP $0, R3
+	BEQ unmixed_5
+	VMOVI $0, V0.B16
 	VMOVI $0, V1.B16
-	VMOVI $0, V2.B16
-	VMOVI $0, V3.B16
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_X+Matrix_Stride+0)(R8), R8
-	MUL R1, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_X+Matrix_Data+0)(R9), R9
-	ADD R8<<3, R9, R8
-	MOVD (scoreArgs_scoring+0)(R0), R9
-	MOVD (Scoring_Y+Matrix_Stride+0)(R9), R9
-	MUL R1, R9
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_6
+
+loop_5:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V2.D2]
+	FMOVD 0(R10), F3
+	VFMLA V3.D2, V2.D2, V0.D2
+	MOVD (scoreArgs_toV+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVD 0(R10), F3
+	VFMLA V3.D2, V2.D2, V1.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop_5
+
+done_6:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVD F0, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVD F1, 0(R10)
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	B mixed_5
+
+unmixed_5:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	MOVD (scoreArgs_toNextXY+0)(R0), R11
+	FMOVD 0(R10), F0
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+	FMOVD 0(R10), F1
+	ADD R11<<0, R10, R13
+	PRFM 0(R13), PLDL2KEEP
+	MOVD (scoreArgs_toY+0)(R0), R13
+	ADD R13<<0, R10, R10
+
+mixed_5:
 	MOVD (scoreArgs_scoring+0)(R0), R10
-	MOVD (Scoring_Y+Matrix_Data+0)(R10), R10
-	ADD R9<<3, R10, R9
-	ADD $0, R3, R10
-	ADD R4<<0, R3, R3
-	MOVD (scoreArgs_scoring+0)(R0), R11
-	MOVD (Scoring_A+Matrix_Cols+0)(R11), R11
-	CMP $8, R11
-	BLT done_14
-
-loop_13:
-	FMOVQ 0(R8), F4
-	FMOVQ 0(R8), F5
-	FMOVQ 0(R9), F6
-	VFMLS V6.D2, V0.D2, V5.D2
-	VFMLA V5.D2, V5.D2, V3.D2
-	FMOVQ 0(R10), F6
-	VFMLA V4.D2, V6.D2, V1.D2
-	VFMLA V5.D2, V6.D2, V2.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	FMOVQ 16(R8), F4
-	FMOVQ 16(R8), F5
-	FMOVQ 16(R9), F6
-	VFMLS V6.D2, V0.D2, V5.D2
-	VFMLA V5.D2, V5.D2, V3.D2
-	FMOVQ 16(R10), F6
-	VFMLA V4.D2, V6.D2, V1.D2
-	VFMLA V5.D2, V6.D2, V2.D2
-	FMOVQ 32(R8), F4
-	FMOVQ 32(R8), F5
-	FMOVQ 32(R9), F6
-	VFMLS V6.D2, V0.D2, V5.D2
-	VFMLA V5.D2, V5.D2, V3.D2
-	FMOVQ 32(R10), F6
-	VFMLA V4.D2, V6.D2, V1.D2
-	VFMLA V5.D2, V6.D2, V2.D2
-	FMOVQ 48(R8), F4
-	FMOVQ 48(R8), F5
-	FMOVQ 48(R9), F6
-	VFMLS V6.D2, V0.D2, V5.D2
-	VFMLA V5.D2, V5.D2, V3.D2
-	FMOVQ 48(R10), F6
-	VFMLA V4.D2, V6.D2, V1.D2
-	VFMLA V5.D2, V6.D2, V2.D2
-	ADD $64, R8, R8
-	ADD $64, R9, R9
-	ADD $64, R6, R6
-	ADD $64, R10, R10
-	SUB $8, R11, R11
-	CMP $8, R11
-	BGE loop_13
-
-done_14:
-	CMP $2, R11
-	BLT done_15
-
-loop_14:
-	FMOVQ 0(R8), F4
-	FMOVQ 0(R8), F5
-	FMOVQ 0(R9), F6
-	VFMLS V6.D2, V0.D2, V5.D2
-	VFMLA V5.D2, V5.D2, V3.D2
-	FMOVQ 0(R10), F6
-	VFMLA V4.D2, V6.D2, V1.D2
-	VFMLA V5.D2, V6.D2, V2.D2
-	ADD R7<<0, R8, R13
-	PRFM 0(R13), PLDL2KEEP
-	ADD R7<<0, R9, R13
-	PRFM 0(R13), PLDL2KEEP
-	PRFM 0(R6), PLDL2KEEP
-	ADD $16, R8, R8
-	ADD $16, R9, R9
-	ADD $16, R6, R6
-	ADD $16, R10, R10
-	SUB $2, R11, R11
-	CMP $2, R11
-	BGE loop_14
-
-done_15:
-	CMP $1, R11
-	BLT done_16
-
-loop_15:
-	FMOVD 0(R8), F4
-	FMOVD 0(R8), F5
-	FMOVD 0(R9), F6
-	VFMLS V6.D2, V0.D2, V5.D2
-	FMOVD F5, F5
-	VFMLA V5.D2, V5.D2, V3.D2
-	FMOVD 0(R10), F6
-	VFMLA V4.D2, V6.D2, V1.D2
-	VFMLA V5.D2, V6.D2, V2.D2
-	ADD $8, R8, R8
-	ADD $8, R9, R9
-	ADD $8, R6, R6
-	ADD $8, R10, R10
-	SUB $1, R11, R11
-	CMP $1, R11
-	BGE loop_15
-
-done_16:
-	WORD $0x6e62d421 // faddp v1.2d, v1.2d, v2.2d
-	FMOVQ 0(R5), F4
-	WORD $0x4e64d421 // fadd v1.2d, v1.2d, v4.2d
-	FMOVQ F1, 0(R5)
-	ADD $16, R5, R5
-	CMP $0, R2
-	BGT counted_5
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_Squares+0)(R8), R8
-	ADD R1<<3, R8, R8
+	MOVD (Scoring_Gain+0)(R10), R11
+	ADD R1<<3, R11, R13
+	VLD1R (R13), [V4.D2]
+	VMOVI $0, V3.B16
+	WORD $0x6e64dc21 // fmul v1.2d, v1.2d, v4.2d
+	WORD $0x4ee1d401 // fsub v1.2d, v0.2d, v1.2d
+	FMOVD F0, F0
+	FMOVD F1, F1
+	VFMLA V1.D2, V1.D2, V3.D2
+	MOVD (Scoring_Squares+0)(R10), R11
+	ADD R1<<3, R11, R11
 	WORD $0x6e63d463 // faddp v3.2d, v3.2d, v3.2d
-	FMOVD 0(R8), F4
+	FMOVD 0(R11), F4
 	WORD $0x4e64d463 // fadd v3.2d, v3.2d, v4.2d
-	FMOVD F3, 0(R8)
+	FMOVD F3, 0(R11)
+	MOVD (Scoring_Start+0)(R10), R11
+	ADD R1<<3, R11, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R11, R13
+	MOVD 8(R13), R4
+	SUB R3, R4
+	MOVD (Scoring_Sums+0)(R10), R11
+	ADD R3<<3, R11, R11
+	ADD R3<<3, R11, R11
+	MOVD (Scoring_A+Matrix_Stride+0)(R10), R12
+	MUL R12, R3
+	ADD R2<<0, R3, R3
+	MOVD (Scoring_A+Matrix_Data+0)(R10), R12
+	ADD R3<<3, R12, R12
+	MOVD (scoreArgs_toNextA+0)(R0), R3
 
-counted_5:
+sample_5:
+	FMOVD 0(R12), F4
+	WORD $0x6e60dc82 // fmul v2.2d, v4.2d, v0.2d
+	WORD $0x6e61dc83 // fmul v3.2d, v4.2d, v1.2d
+	ADD R3<<0, R12, R13
+	PRFM 0(R13), PLDL2KEEP
+	WORD $0x6e63d442 // faddp v2.2d, v2.2d, v3.2d
+	FMOVQ 0(R11), F4
+	WORD $0x4e64d442 // fadd v2.2d, v2.2d, v4.2d
+	FMOVQ F2, 0(R11)
+	ADD $16, R11, R11
+	MOVD (scoreArgs_toNextRow+0)(R0), R13
+	ADD R13<<0, R12, R12
+	SUBS $1, R4
+	BNE sample_5
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_5
 	ADD $1, R2, R2
 	B next
 
-after_1_rows:
+after_column:
 
 done:
-	ADD $1, R1, R1
-	MOVD (scoreArgs_scoring+0)(R0), R8
-	MOVD (Scoring_X+Matrix_Rows+0)(R8), R8
-	CMP R8, R1
-	BLT group
+	MOVD $1, R1
+	MOVD R1, (sparseProduct_done+0)(R0)
+
+fault:
 	RET
 
 // func peakNEON(args *peakArgs)

@@ -179,3 +179,21 @@ func TestTally(t *testing.T) {
 		}
 	})
 }
+
+// A prefetch is only a hint, whatever its shape.
+func TestAheadChangesNothing(t *testing.T) {
+	eachBackend(t, func(f *fixture) {
+		for _, next := range []Matrix{packed(1, 1), packed(40, 9).Slice(0, 40, 0, 1), packed(3, 700).Slice(0, 3, 0, 600)} {
+			f.run(fmt.Sprint(next.Rows, " × ", next.Cols), func() {
+				a, b, got, want := f.matrix(13, 13), f.matrix(13, 70), f.matrix(13, 70), f.matrix(13, 70)
+				f.Apply(want, Matrix{}, a, b)
+				f.ApplyT(want, want, a, b)
+				f.ApplyAhead(got, Matrix{}, a, b, next)
+				f.ApplyTAhead(got, got, a, b, next)
+				for i := range got.Rows {
+					f.near(got.Row(i), want.Row(i), 0)
+				}
+			})
+		}
+	})
+}

@@ -1,30 +1,46 @@
 package kernel
 
-import "fmt"
+import (
+	"fmt"
+	"unsafe"
+)
 
-// Scoring describes the products of groups of rows of A, each group with its own row of X and of Y.
+// Scoring describes the products of groups of rows of A, each group with its own x and y.
 // For group i, which is rows Start[i] to Start[i+1] and is not empty,
 //
 //	u = x_i − Gain[i]·y_i
 //	Squares[i] += u·u
 //	Sums[2j], Sums[2j+1] += a_j·x_i, a_j·u    for each row j of the group
 type Scoring struct {
-	A, X, Y       Matrix
+	// XY holds every x_i, and below them every y_i.
+	A, XY         Matrix
 	Start         []int
 	Gain          []float64
 	Sums, Squares []float64
 
+	// Unless Mix is zero, each half of XY is first set to Mix times that half of Sent.
+	Mix  Sparse
+	Sent Matrix
+
 	// The kernel prefetches the next call's operands: as much of NextA as
-	// there is of A, and X and Y moved by NextShift columns. They are only hints.
+	// there is of A, and XY moved by NextShift columns. They are only hints.
 	NextA     []float64
 	NextShift int
 }
 
-// Score adds the products that s describes.
+// scoreArgs begins with the mixing of x. The distances are in bytes.
+type scoreArgs struct {
+	sparseProduct
+	scoring             *Scoring
+	toY, toV, toNextRow int
+	toNextA, toNextXY   int
+}
+
+// Score does what s describes.
 func (k *Backend) Score(s *Scoring) {
-	groups := s.X.Rows
-	if !s.A.is(s.A.Rows, s.X.Cols) || !s.X.is(groups, s.A.Cols) || !s.Y.is(groups, s.A.Cols) {
-		panic(misfit("Score", &s.A, &s.X, &s.Y))
+	groups, cols, mixing := s.XY.Rows/2, s.A.Cols, len(s.Mix.Start) > 0
+	if !s.A.is(s.A.Rows, cols) || !s.XY.is(2*groups, cols) || mixing && (!s.Sent.is(2*groups, cols) || s.Mix.Rows() != groups) {
+		panic(misfit("Score", &s.A, &s.XY, &s.Sent))
 	}
 	sound := len(s.Start) == groups+1 && s.Start[0] == 0 && s.Start[groups] == s.A.Rows &&
 		min(len(s.Gain), len(s.Squares)) >= groups && len(s.Sums) >= 2*s.A.Rows
@@ -34,21 +50,38 @@ func (k *Backend) Score(s *Scoring) {
 	if !sound {
 		panic(fmt.Sprintf("kernel: Score cannot split %d rows into %d groups with the slices given", s.A.Rows, groups))
 	}
-	if groups > 0 && s.A.Cols > 0 {
-		k.score(onStack(&scoreArgs{scoring: s}))
+	if groups == 0 || cols == 0 {
+		return
 	}
+	var p scoreArgs
+	p.scoring, p.c, p.a, p.b, p.start, p.index = s, s.XY.Data, s.Mix.values(), s.Sent.Data, s.Mix.Start, s.Mix.Index
+	p.rows, p.cols, p.inner, p.cStride, p.bStride = groups, cols, groups, s.XY.Stride, s.Sent.Stride
+	p.toY, p.toV, p.toNextRow, p.toNextXY = 8*groups*p.cStride, 8*groups*p.bStride, 8*s.A.Stride, 8*s.NextShift
+	p.toNextA = distance(s.A.Data, s.NextA)
+	k.score(onStack(&p))
+	p.checkDone()
 }
 
-type scoreArgs struct {
-	scoring *Scoring
-	height  int // the assembly's count of the group's rows
+// distance returns the bytes from the start of one slice to that of another, or 0 if that is empty.
+func distance(from, to []float64) int {
+	if len(to) == 0 {
+		return 0
+	}
+	return int(uintptr(unsafe.Pointer(&to[0])) - uintptr(unsafe.Pointer(&from[0])))
 }
 
-func scoreGo(args *scoreArgs) {
-	s := args.scoring
-	for i := range s.X.Rows {
-		x, gain := s.X.Row(i), s.Gain[i]
-		y := s.Y.Row(i)[:len(x)]
+func scoreGo(p *scoreArgs) {
+	if p.done = 1; len(p.start) > 0 {
+		p.done = 0
+		lower := p.sparseProduct
+		lower.c, lower.b = p.c[p.toY/8:], p.b[p.toV/8:]
+		gatherGo(&lower)
+		gatherGo(&p.sparseProduct)
+	}
+	s := p.scoring
+	for i := range p.rows {
+		x, gain := s.XY.Row(i), s.Gain[i]
+		y := s.XY.Row(p.rows + i)[:len(x)]
 		for j := s.Start[i]; j < s.Start[i+1]; j += 2 { // an odd last row pairs with itself
 			below := min(j+1, s.Start[i+1]-1)
 			a, b := s.A.Row(j)[:len(x)], s.A.Row(below)[:len(x)]

@@ -8,34 +8,59 @@ import (
 )
 
 func TestScore(t *testing.T) {
-	start := []int{0, 1, 3, 6, 10, 15, 21, 32} // every height of band, and groups of several
+	start := []int{0, 1, 3, 6, 10, 15, 21, 32}
 	groups, rows := len(start)-1, start[len(start)-1]
 	eachBackend(t, func(f *fixture) {
-		for _, cols := range upTo(35, 64) {
-			f.run(fmt.Sprint(cols, " columns"), func() {
-				s := Scoring{
-					A: f.matrix(rows, cols), X: f.matrix(groups, cols), Y: f.base(Matrix{Rows: groups, Cols: cols}, 2),
-					Start: placeCopy(f, start), Gain: f.vector(groups), Sums: f.vector(2 * rows), Squares: f.vector(groups),
-					NextShift: 1 << 20,
-				}
-				sums, squares := slices.Clone(s.Sums), slices.Clone(s.Squares)
-				for i := range groups {
-					for l := range cols {
-						x := s.X.Row(i)[l]
-						u := x - s.Gain[i]*s.Y.Row(i)[l]
-						squares[i] += u * u
-						for j := start[i]; j < start[i+1]; j++ {
-							sums[2*j] += s.A.Row(j)[l] * x
-							sums[2*j+1] += s.A.Row(j)[l] * u
-						}
+		for _, cols := range append(upTo(35)[1:], 47, 48, 49, 56, 57, 63, 64, 65, 130) {
+			for _, mixing := range []bool{false, true} {
+				f.run(fmt.Sprint(cols, " columns, mixing ", mixing), func() {
+					s := Scoring{
+						A: f.matrix(rows, cols), XY: f.matrix(2*groups, cols), NextShift: 1 << 20,
+						Start: placeCopy(f, start), Gain: f.vector(groups), Sums: f.vector(2 * rows), Squares: f.vector(groups),
 					}
-				}
-				f.Score(&s)
-				f.near(s.Sums, sums, 0)
-				f.near(s.Squares, squares, 0)
-			})
+					if mixing {
+						s.Mix = Sparse{placeCopy(f, []int{0, 1, 1, 4, 6, 7, 8, 10}), placeCopy(f, []int32{6, 0, 2, 5, 3, 3, 1, 0, 6, 4}), f.vector(10)}
+						s.Sent = f.base(Matrix{Rows: 2 * groups, Cols: cols}, 2)
+					}
+					xy, sums, squares := naiveScore(&s)
+					f.Score(&s)
+					for i, row := range xy {
+						f.near(s.XY.Row(i), row, 0)
+					}
+					f.near(s.Sums, sums, 0)
+					f.near(s.Squares, squares, 0)
+				})
+			}
 		}
 	})
+}
+
+func naiveScore(s *Scoring) (xy [][]float64, sums, squares []float64) {
+	groups := s.XY.Rows / 2
+	for i := range s.XY.Rows {
+		row := slices.Clone(s.XY.Row(i))
+		if s.Mix.Start != nil {
+			clear(row)
+			for e := s.Mix.Start[i%groups]; e < s.Mix.Start[i%groups+1]; e++ {
+				for l, v := range s.Sent.Row(i/groups*groups + int(s.Mix.Index[e])) {
+					row[l] += s.Mix.Value[e] * v
+				}
+			}
+		}
+		xy = append(xy, row)
+	}
+	sums, squares = slices.Clone(s.Sums), slices.Clone(s.Squares)
+	for i := range groups {
+		for l, x := range xy[i] {
+			u := x - s.Gain[i]*xy[groups+i][l]
+			squares[i] += u * u
+			for j := s.Start[i]; j < s.Start[i+1]; j++ {
+				sums[2*j] += s.A.Row(j)[l] * x
+				sums[2*j+1] += s.A.Row(j)[l] * u
+			}
+		}
+	}
+	return xy, sums, squares
 }
 
 func TestProxRows(t *testing.T) {
@@ -63,14 +88,14 @@ func TestProxRows(t *testing.T) {
 }
 
 func BenchmarkScore(b *testing.B) {
-	const groups, height, cols = 30, 4, 256
+	const groups, height, cols = 30, 4, 64
 	s := &Scoring{
-		A: packed(groups*height, cols), X: packed(groups, cols), Y: packed(groups, cols),
+		A: packed(groups*height, cols), XY: packed(2*groups, cols),
 		Gain: packed(1, groups).Data, Sums: make([]float64, 2*groups*height), Squares: make([]float64, groups),
 	}
 	for i := range groups + 1 {
 		s.Start = append(s.Start, i*height)
 	}
 	s.NextA = s.A.Data
-	measure(b, "30x4x256", 4*groups*(height+1)*cols, 8*groups*(height+2)*cols, func(k *Backend) { k.Score(s) })
+	measure(b, "30x4x64", 4*groups*(height+1)*cols, 8*groups*(height+2)*cols, func(k *Backend) { k.Score(s) })
 }

@@ -45,6 +45,10 @@ func (p *sparseProduct) run(microKernel func(*sparseProduct)) {
 		return
 	}
 	microKernel(onStack(p))
+	p.checkDone()
+}
+
+func (p *sparseProduct) checkDone() {
 	if p.done == 0 {
 		panic(fmt.Sprintf("kernel: a sparse matrix points beyond its %d entries or its %d columns", len(p.a), p.inner))
 	}

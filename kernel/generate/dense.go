@@ -46,20 +46,21 @@ func (p *program) apply() {
 	p.jump(done)
 
 	p.mark(manyRows)
+	next.start()
 	widths := slices.DeleteFunc([]int{4, 3, 2, 1}, func(width int) bool { return !p.fits(6, width) })
 	p.strips(col, widths, func(s strip) {
 		heights := []int{8, 4, 2, 1}
 		if !p.fits(8, s.vectors) {
 			heights[0] = 6
 		}
-		next.start()
 		p.bands(row, field("product_rows"), heights, func(height int) { tile(height, s) })
 	})
 	p.mark(done)
 }
 
 // lookahead prefetches the next block of a while the tiles work on this one. It
-// goes in storage order, which memory serves far faster than the tiles' order.
+// goes in storage order, which memory serves far faster than the tiles' order, and
+// starts again at the block's end.
 type lookahead struct {
 	*program
 	pointer, rowEnd integer
@@ -74,9 +75,17 @@ func (l lookahead) start() {
 
 // markLoop starts a loop that moves the lookahead by pace bytes at each step.
 func (l lookahead) markLoop(loop label, pace int) {
-	nextRow := l.label("next_row")
+	nextRow, again := l.label("next_row"), l.label("again")
+	l.jump(loop)
+	l.mark(again)
+	l.start()
 	l.jump(loop)
 	l.mark(nextRow)
+	l.put(field("product_spill"), l.pointer)
+	l.get(l.pointer, field("product_a"))
+	l.addFrom(l.pointer, field("product_aheadEnd"))
+	l.jumpIf(l.rowEnd, atLeast, l.pointer, again)
+	l.get(l.pointer, field("product_spill"))
 	l.addFrom(l.rowEnd, field("product_aheadGap"))
 	l.addFrom(l.pointer, field("product_aheadGap"))
 	l.addFrom(l.rowEnd, field("product_aheadWidth"))

@@ -121,6 +121,7 @@ type machine interface {
 	zero(dst vector)
 	trim(v vector, e extent) // zeroes the lanes beyond e
 	compute(dst, a vector, op operation, b vector)
+	mulAddFrom(dst, a vector, b address, spare vector) // b is a whole vector
 	shiftLeft(dst, src vector, bits int)
 	shiftRight(dst, src vector, bits int)
 	// addSums adds the sums of the lanes of one or two vectors, which it

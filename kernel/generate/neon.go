@@ -138,6 +138,11 @@ func (m *arm) compute(dst, a vector, op operation, b vector) {
 	}
 }
 
+func (m *arm) mulAddFrom(dst, a vector, b address, spare vector) {
+	m.load(spare, b, whole)
+	m.compute(dst, a, mulAdd, spare)
+}
+
 func (m *arm) shiftLeft(dst, src vector, bits int) {
 	m.emit("VSHL $%d, V%d.D2, V%d.D2", bits, src, dst)
 }

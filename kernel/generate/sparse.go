@@ -12,22 +12,18 @@ type sparseWalk struct {
 	fault          label
 }
 
+var everyWidth = []int{8, 7, 6, 5, 4, 3, 2, 1}
+
 // gather sets c = base + a·b, with a strip of a row of c in registers.
 func (p *program) gather() {
-	p.walkRows("b", func(w *sparseWalk, s strip) {
+	p.walkRows("b", everyWidth, func(w *sparseWalk, s strip) {
 		// A narrow strip takes several entries at a time, to hide the latency of its sums.
 		sums := p.tile((3+s.vectors)/s.vectors, s.vectors)
 		p.startTile(w.row, w.col, s, sums[0])
 		for _, extra := range sums[1:] {
 			p.clear(extra...)
 		}
-		term := p.vector()
-		w.entries(len(sums), func(u int, weight vector, b integer) {
-			for j, sum := range sums[u] {
-				p.load(term, p.nth(b, j), s.extent(j))
-				p.compute(sum, weight, mulAdd, term)
-			}
-		})
+		w.entries(len(sums), func(u int, weight vector, b integer) { p.addMultiple(sums[u], weight, b, s) })
 		for _, extra := range sums[1:] {
 			for j, sum := range sums[0] {
 				p.compute(sum, sum, add, extra[j])
@@ -37,9 +33,23 @@ func (p *program) gather() {
 	})
 }
 
+// addMultiple adds weight times the strip at pointer to sums.
+func (p *program) addMultiple(sums []vector, weight vector, pointer integer, s strip) {
+	defer p.scope()()
+	term := p.vector()
+	for j, sum := range sums {
+		if s.extent(j) == whole {
+			p.mulAddFrom(sum, weight, p.nth(pointer, j), term)
+			continue
+		}
+		p.load(term, p.nth(pointer, j), s.last)
+		p.compute(sum, weight, mulAdd, term)
+	}
+}
+
 // scatter adds aᵀ·b to c, with a strip of a row of b in registers.
 func (p *program) scatter() {
-	p.walkRows("c", func(w *sparseWalk, s strip) {
+	p.walkRows("c", everyWidth, func(w *sparseWalk, s strip) {
 		terms, sum := p.vectors(s.vectors), p.vector()
 		p.loadTile("b", w.row, w.col, s, terms)
 		w.entries(1, func(_ int, weight vector, c integer) {
@@ -54,14 +64,14 @@ func (p *program) scatter() {
 
 // walkRows visits every row of a for every strip. It stops at an entry or an
 // index that is out of range, and records in done whether it met none.
-func (p *program) walkRows(target string, visit func(*sparseWalk, strip)) {
+func (p *program) walkRows(target string, widths []int, visit func(*sparseWalk, strip)) {
 	w := &sparseWalk{
 		program: p, row: p.integer(), col: p.integer(), entry: p.integer(), left: p.integer(), target: p.integer(),
 		index: p.integerFrom(field("sparseProduct_index")), value: p.integerFrom(field("product_a")),
 		stride: p.stride("product_" + target + "Stride"), limit: p.integerFrom(field("product_inner")),
 		fault: p.label("fault"),
 	}
-	p.strips(w.col, []int{8, 7, 6, 5, 4, 3, 2, 1}, func(s strip) {
+	p.strips(w.col, widths, func(s strip) {
 		p.get(w.target, field("product_"+target))
 		p.point(w.target, indexed(w.target, w.col, word))
 		p.set(w.row, 0)

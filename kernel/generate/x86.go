@@ -208,6 +208,10 @@ func (x x86) compute(dst, a vector, op operation, b vector) {
 	instructions[op](x.full(b), x.full(a), x.full(dst))
 }
 
+func (x x86) mulAddFrom(dst, a vector, b address, _ vector) {
+	x.VFMADD231PD(b.x86(), x.full(a), x.full(dst))
+}
+
 func (x x86) shiftLeft(dst, src vector, bits int) {
 	x.VPSLLQ(operand.U8(bits), x.full(src), x.full(dst))
 }
