@@ -53,7 +53,7 @@ func (a *Agents) Eigen(ctx context.Context, problem Eigenproblem, limits Limits)
 	if err != nil {
 		return nil, err
 	}
-	start, gap, most := a.startSubspace, 2, 2000
+	start, gap, most := a.startSubspace, 3, 2000
 	if ritz.basis.Cols == 1 {
 		start, gap, most = a.startPower, 20, 100_000
 	}

@@ -13,7 +13,8 @@ import (
 // Each agent's x̃ is the orthonormal factor of its z = τx − I·y. Two things are added:
 //
 //   - The agents agree on a rotation that turns the columns into Ritz vectors. Columns of very
-//     different variance then stay apart, which makes a factor from zᵀz stable.
+//     different variance then stay apart, which makes a factor from zᵀz stable. Turning x and y
+//     themselves is costly and changes only the rounding, so it waits until the columns are entangled.
 //   - τ runs through the negated roots of a Chebyshev polynomial that damps the unwanted
 //     eigenvalues, which about halves the iterations and takes the square root of a slow run's.
 type subspace struct {
@@ -22,12 +23,14 @@ type subspace struct {
 	mixer  *mixing.Mixer
 	blocks seam.Blocks
 
-	step    seam.BlockStep
-	report  *seam.BlockReport
-	age     int // iterations since the last start
-	unpaid  int // exchanges of that start
-	scratch []kernel.Matrix
-	factor  func(worker, agent int)
+	step             seam.BlockStep
+	toRitz, identity kernel.Matrix
+	turning          bool // whether the step's Rotation is toRitz
+	report           *seam.BlockReport
+	age              int // iterations since the last start
+	unpaid           int // exchanges of that start
+	scratch          []kernel.Matrix
+	factor           func(worker, agent int)
 }
 
 func (a *Agents) startSubspace(data seam.Data, r *ritz) (Method, *Tuning, error) {
@@ -36,7 +39,10 @@ func (a *Agents) startSubspace(data seam.Data, r *ritz) (Method, *Tuning, error)
 		return nil, nil, err
 	}
 	p := r.basis.Cols
-	m := &subspace{ritz: r, tuning: tuning, mixer: a.NewMixer()}
+	m := &subspace{ritz: r, tuning: tuning, mixer: a.NewMixer(), identity: kernel.NewMatrix(p, p)}
+	for i := range p {
+		m.identity.Row(i)[i] = 1
+	}
 	if m.blocks, err = data.NewBlocks(r.spec(), p); err != nil {
 		return nil, nil, err
 	}
@@ -80,10 +86,26 @@ func (m *subspace) turnAndStep() error {
 	if err != nil {
 		return err
 	}
-	m.step.Rotation, m.step.Keep, m.step.Shift = rotation, 1-m.tuning.Alpha, m.nextShift(values)
+	m.toRitz, m.turning = rotation, entangled(values, rotation)
+	m.step.Rotation, m.step.Keep, m.step.Shift = m.identity, 1-m.tuning.Alpha, m.nextShift(values)
+	if m.turning {
+		m.step.Rotation = rotation
+	}
 	m.Team.For(m.Local(), m.factor)
 	m.report, err = m.blocks.Step(&m.step)
 	return err
+}
+
+// entangled reports whether a column holds so much of a larger Ritz vector that its own would lose digits.
+func entangled(values []float64, rotation kernel.Matrix) bool {
+	for i, own := range values {
+		for j, share := range rotation.Row(i) {
+			if i != j && !(math.Abs(share)*max(own, values[j]) <= min(own, values[j])) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // nextShift picks a root in the unwanted part of the spectrum, from 0 to the block's last Ritz value.
@@ -99,9 +121,10 @@ func (m *subspace) nextShift(values []float64) float64 {
 	return -edge / m.SumOfSquares * (1 + math.Cos(angle)) / 2
 }
 
-// orthonormalize sets an agent's transform to α·R·L⁻ᵀ, where L·Lᵀ is the Gram matrix of z·R.
+// orthonormalize sets an agent's transform to α·R·L⁻ᵀ, where L·Lᵀ is the Gram matrix of z·R, and R is toRitz.
+// Without a turn, Rᵀ then takes the result back to the basis that x and y are in.
 func (m *subspace) orthonormalize(worker, agent int) {
-	gram, rotation, transform := m.report.Grams[agent], m.step.Rotation, m.step.Transforms[agent]
+	gram, rotation, transform := m.report.Grams[agent], m.toRitz, m.step.Transforms[agent]
 	p := gram.Rows
 	l, noise := m.scratch[worker].Slice(0, p, 0, p), m.scratch[worker].Row(p)
 	m.Team.Apply(transform, kernel.Matrix{}, gram, rotation)
@@ -125,6 +148,13 @@ func (m *subspace) orthonormalize(worker, agent int) {
 	for i := range p {
 		m.Team.Axpby(transform.Row(i), m.tuning.Alpha, rotation.Row(i), 0, rotation.Row(i))
 		substitute(transform.Row(i), l)
+	}
+	if !m.turning {
+		for i := range p {
+			copy(l.Row(i), transform.Row(i))
+		}
+		clear(transform.Data)
+		m.Team.Gram(transform, l, rotation)
 	}
 }
 
