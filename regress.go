@@ -28,7 +28,8 @@ type RegressionModel struct {
 }
 
 // RegressionResult is a fitted model. A sample's prediction, or log-odds, is Intercept + sample·Coefficients.
-// Under cross-validation, Run counts the iterations and exchanges of all the fits.
+// Under cross-validation, Run counts the iterations and exchanges of all the fits. A converged logistic model
+// has Advice if it separates the classes and the penalty does not bound its coefficients.
 type RegressionResult struct {
 	Run
 	// Intercept and Coefficients are in the data's own units, also under Scale.

@@ -32,6 +32,7 @@ func TestRegressLeukemia(t *testing.T) {
 		objective float64
 	}{
 		{"scikit-learn's Lasso", sonata.RegressionModel{Penalty: prox.L1(leukemiaLambda)}, 0.01490774001},
+		{"skglm's LogSumPenalty", sonata.RegressionModel{Penalty: prox.Log(leukemiaLambda, 2)}, 0.0210613929},
 		{"scikit-learn's LogisticRegression", sonata.RegressionModel{Penalty: prox.L1(leukemiaLambda), Logistic: true}, 0.105326186724},
 	} {
 		for _, agents := range []int{0, 8} {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -81,6 +82,23 @@ func TestCrossValidationFindsTheFeatures(t *testing.T) {
 }
 
 // With two samples in a class, two folds are usable only if each gets one of them.
+func TestAnUnfinishedFoldIsNamed(t *testing.T) {
+	s, named := newStudy(1, 30, 60), 0
+	for limit := 1; limit <= 12; limit++ {
+		r := must(sonata.Regress(t.Context(), s.data, s.response, sonata.RegressionModel{}, &sonata.Settings{MaxIterations: limit, Threads: 1}))(t)
+		foldsAlone := r.Stop != sonata.Converged && r.Trace[len(r.Trace)-1].Stationarity <= 1e-7
+		if foldsAlone != strings.Contains(r.Advice, "a fold") {
+			t.Errorf("with %d iterations the run stopped as %q with the advice %q", limit, r.Stop, r.Advice)
+		}
+		if foldsAlone {
+			named++
+		}
+	}
+	if named == 0 {
+		t.Error("no limit stopped only a fold")
+	}
+}
+
 func TestFoldsAreStratified(t *testing.T) {
 	s := study{gaussian(3, 20, 2), make([]float64, 20)}
 	s.response[4], s.response[5] = 1, 1

@@ -201,8 +201,14 @@ func TestRegressSeparableClasses(t *testing.T) {
 	s := newStudy(7, 40, 5)
 	s = study{s.data, mat.Col(nil, 0, s.data)}.classes()
 	eachRoute(t, "logistic", func(t *testing.T, settings *sonata.Settings) {
-		s.fit(t, sonata.RegressionModel{Penalty: prox.L1(1e-5), Logistic: true}, settings)
-		s.fit(t, sonata.RegressionModel{Penalty: prox.SCAD(0.05, 2, 3.7), Logistic: true}, settings)
+		for _, penalty := range []*prox.Separable{prox.L1(1e-5), prox.Ridge(1e-4), prox.Log(0.01, 2)} {
+			if r := s.fit(t, sonata.RegressionModel{Penalty: penalty, Logistic: true}, settings); r.Advice != "" {
+				t.Errorf("%s has a minimum, but the advice %q", penalty.Name(), r.Advice)
+			}
+		}
+		for _, penalty := range []*prox.Separable{prox.SCAD(0.05, 2, 3.7), prox.Exp(0.05, 2)} {
+			wantError(t, errors.New(s.fit(t, sonata.RegressionModel{Penalty: penalty, Logistic: true}, settings).Advice), "too flat")
+		}
 		r := must(sonata.Regress(t.Context(), s.data, s.response, sonata.RegressionModel{Penalty: prox.L1(0), Logistic: true}, settings))(t)
 		if r.Stop != sonata.Diverged {
 			t.Errorf("a loss without a minimum stopped as %s", r.Stop)

@@ -2,6 +2,7 @@ package regress
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/stat"
@@ -76,6 +77,7 @@ func (s *solver) pathTolerance(lambda float64) float64 {
 func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) error {
 	whole, errs := fits[0], make([]float64, len(fits)-1)
 	best, chosen, stop := 0, newPoint(s.data.Dims()), engine.Converged
+	var unfinishedAt float64 // the λ at which a fold stopped short
 	grid := s.grid(r.LambdaMax)
 	points := float64(len(grid))
 	if err := s.agents.Agree(seam.Scalar(&points)); err != nil {
@@ -93,7 +95,7 @@ func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) erro
 		s.log.Note(whole.objective, whole.stationarity)
 		for fold, f := range fits[1:] {
 			if errs[fold] = f.at.heldOutLoss; f.stop != engine.Converged && stop != engine.Diverged {
-				stop = f.stop
+				stop, unfinishedAt = f.stop, lambda
 			}
 		}
 		mean, deviation := stat.MeanStdDev(errs, nil)
@@ -121,8 +123,11 @@ func (s *solver) crossValidate(ctx context.Context, fits []*fit, r *Result) erro
 		return err
 	}
 	s.describe(&r.Path[best], whole.at)
-	if whole.stop == engine.Converged {
-		whole.stop = stop // λ may be the wrong one
+	if whole.stop == engine.Converged && stop != engine.Converged {
+		if whole.stop = stop; stop == engine.IterationLimit {
+			r.Advice = fmt.Sprintf("the model converged, but a fold of the cross-validation did not at λ = %.6g, so the choice of λ is in doubt: "+
+				"allow more iterations, or accept it by giving λ = %.6g", unfinishedAt, r.Lambda)
+		}
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonata-go/sonata/internal/engine"
@@ -38,7 +39,7 @@ type Problem struct {
 // Result is a fitted model; see sonata.RegressionResult.
 type Result struct {
 	engine.Outcome
-	// Advice is set where the usual advice for the Stop would mislead.
+	// Advice is set where the usual advice for the Stop would mislead, or a converged model needs care.
 	Advice string
 
 	Intercept                    float64
@@ -243,20 +244,32 @@ func (s *solver) report(f *fit, r *Result) error {
 			r.Constant = append(r.Constant, j)
 		}
 	}
-	if !s.Logistic || r.Lambda > 0 || r.Stop != engine.Converged {
+	if !s.Logistic || r.Stop != engine.Converged {
 		return nil
 	}
+	return s.checkSeparation(f, r)
+}
 
-	// The gradient vanishes on the way to infinity, too.
-	mistakes := []float64{0}
+// checkSeparation looks for a logistic model that only seems settled: the gradient vanishes on the way to infinity, too.
+func (s *solver) checkSeparation(f *fit, r *Result) error {
+	var mistakes, doubledLoss float64
 	for i, score := range f.at.scores {
-		if score*(2*s.Response[i]-1) <= 0 {
-			mistakes[0]++
+		if doubledLoss += s.loss.Value(i, 2*score) / s.size.Samples; score*(2*s.Response[i]-1) <= 0 {
+			mistakes++
 		}
 	}
-	err := s.agents.Sum(mistakes)
-	if mistakes[0] == 0 {
-		r.Stop, r.Advice = engine.Diverged, "the features separate the classes, so without a penalty the coefficients grow without bound: use a λ above 0"
+	sums := []float64{mistakes, doubledLoss}
+	if err := s.agents.Sum(sums); err != nil || sums[0] > 0 {
+		return err
 	}
-	return err
+	doubled := slices.Clone(f.at.x)
+	floats.Scale(2, doubled)
+	switch penalty := s.Penalty.WithLambda(r.Lambda); {
+	case r.Lambda == 0:
+		r.Stop, r.Advice = engine.Diverged, "the features separate the classes, so without a penalty the coefficients grow without bound: use a λ above 0"
+	case penalty.Value(doubled)-penalty.Value(f.at.x) < f.at.loss-sums[1]:
+		r.Advice = "the chosen features separate the classes, and the penalty is too flat to hold their coefficients back, " +
+			"so their size and the probabilities mean little: use l1, with a λ well above the tolerance"
+	}
+	return nil
 }
