@@ -78,9 +78,10 @@ var (
 	}
 	pcaRecipe = recipe{
 		paper: lineup{12000, paperPCA},
-		tuned: lineup{12000, map[string]Tuning{
+		// The budget is for the few trials whose two largest eigenvalues nearly tie.
+		tuned: lineup{30000, map[string]Tuning{
 			Linear:            {Tau: 0.5, TauPerCurvature: true, Step: Constant, Alpha: 1, Rounds: 2},
-			ProjectedGradient: {Step: Power, Alpha: 64, AlphaPerCurvature: true, Beta: 1, Rounds: 4},
+			ProjectedGradient: {Step: Power, Alpha: 128, AlphaPerCurvature: true, Beta: 1, Rounds: 4},
 		}},
 	}
 	genesRecipe = recipe{
