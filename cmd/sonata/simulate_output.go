@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
 
 	"github.com/sonata-go/sonata"
 	"github.com/sonata-go/sonata/internal/experiment"
 	"github.com/sonata-go/sonata/internal/results"
 )
+
+const figureFile = "figure.svg"
 
 // finish writes the curves and the figure, and prints how each method ended.
 func (s *simulation) finish(ctx context.Context, name string, e *experiment.Experiment, curves []*experiment.Curve) error {
@@ -19,7 +22,7 @@ func (s *simulation) finish(ctx context.Context, name string, e *experiment.Expe
 		settings = "custom settings"
 	}
 	title := fmt.Sprintf("%s: %s, %s, %s", e.Title, plural(e.Agents, "agent"), settings, plural(s.options.Trials, "trial"))
-	figure := results.Stream("figure.svg", func(w io.Writer) error { return experiment.Figure(w, title, curves) })
+	figure := results.Stream(figureFile, func(w io.Writer) error { return experiment.Figure(w, title, curves) })
 	if err := s.publish(ctx, curvesTable(curves), figure); err != nil {
 		return err
 	}
@@ -34,7 +37,7 @@ func (s *simulation) finish(ctx context.Context, name string, e *experiment.Expe
 		}
 		s.sayf("%-18s  %9d  %-28s  %s", c.Method, last.Exchanges, ending, c.Tuning)
 	}
-	s.sayWhere()
+	s.sayf("Results are in %s; the curves are drawn in %s.", s.output, filepath.Join(s.output, figureFile))
 	return nil
 }
 
@@ -48,7 +51,7 @@ func (s *simulation) recordCurves(name string, e *experiment.Experiment, curves 
 			"log10_J": last.LogJ, "log10_D": last.LogD, "nmse": last.NMSE, "worst_nmse": c.WorstNMSE,
 		}
 		if c.Diverged > 0 {
-			s.warnf("%s diverged in %d of %s, and its curve ends where the first did; a larger τ, a shorter step or more rounds would steady it",
+			s.warnf("%s diverged in %d of %s; a larger τ, a shorter step or more rounds would steady it",
 				c.Method, c.Diverged, plural(c.Trials, "trial"))
 		}
 		if i > 0 && experiment.IsBaseline(c.Method) {

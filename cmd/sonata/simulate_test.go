@@ -1,6 +1,7 @@
 package main
 
 import (
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -40,7 +41,7 @@ func TestTunedSimulationsConverge(t *testing.T) {
 
 func TestSimulateReportsDivergence(t *testing.T) {
 	dir, got := succeed(t, "simulate", "regression", "--tuning", "paper", "--trials", "1", "--iterations", "150", "--methods", "sonata-l,subgradient-push")
-	got.says(t, "sonata-l diverged in 1 of 1 trial", "τ = 1.5, α₀ = 0.5, μ = 0.01")
+	got.says(t, "sonata-l diverged in 1 of 1 trial", "τ = 1.5, α₀ = 0.5, μ = 0.01", filepath.Join(dir, "figure.svg"))
 	last := endings(t, dir)
 	if run := readRun(t, dir); run.Converged || run.Stop != "diverged" || last["sonata-l"][2] < 50 || last["subgradient-push"][0] != 150 {
 		t.Errorf("the run stopped with %q at %v", run.Stop, last)

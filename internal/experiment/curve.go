@@ -11,8 +11,10 @@ const (
 	logFloor = -16
 	// settled is what D and the relative stationarity must end within for a trial to count as converged.
 	settled = 1e-6
-	// runaway is the J or D at which a run counts as diverged.
+	// runaway is the distance at which a run is given up as diverged. Short of that it may still come back.
 	runaway = 1e100
+	// astray is the growth in distance with which a run that ends counts as diverged.
+	astray = 1e3
 )
 
 // Point is a measurement, or its mean over the trials.
@@ -21,11 +23,14 @@ type Point struct {
 	LogJ, LogD, NMSE     float64
 }
 
+// logDistance is the logarithm of the largest of J, D and the relative error.
+func (p Point) logDistance() float64 { return max(p.LogJ, p.LogD, math.Log10(p.NMSE)/2) }
+
 // Curve is how one method fared.
 type Curve struct {
 	Method string
 	Tuning Tuning
-	// Points ends where the first trial diverged, if any did.
+	// Points ends where the first trial was given up, if any was.
 	Points []Point
 	// Of the trials, Converged ended at a stationary point that all agents agree on, and Diverged ran away.
 	Trials, Converged, Diverged int
@@ -50,6 +55,13 @@ func (c *Curve) record(m sonata.Measurement, nmse float64) {
 	}
 	c.Points = append(c.Points, Point{m.Iteration, m.Exchanges, floorLog(m.J), floorLog(m.Disagreement), nmse})
 	c.WorstNMSE = nmse
+}
+
+// end marks a single trial that finished far worse than it began.
+func (c *Curve) end() {
+	if c.Last().logDistance() > c.Points[0].logDistance()+math.Log10(astray) {
+		c.Converged, c.Diverged = 0, 1
+	}
 }
 
 func floorLog(v float64) float64 { return max(math.Log10(v), logFloor) }

@@ -173,3 +173,15 @@ func TestMeanEndsWhereATrialDiverges(t *testing.T) {
 		}
 	}
 }
+
+func TestARunThatEndsFarOffHasDiverged(t *testing.T) {
+	for last, want := range map[float64]int{1e-3: 0, 50: 0, 1e4: 1, 1e87: 1} {
+		c := &Curve{}
+		for _, j := range []float64{2, 1e20, last} {
+			c.record(sonata.Measurement{J: j, Stationarity: j}, 1)
+		}
+		if c.end(); c.Diverged != want || len(c.Points) != 3 {
+			t.Errorf("a run that ends at %g gives %+v", last, c)
+		}
+	}
+}

@@ -92,13 +92,14 @@ func newPanel(name string, curves []*Curve, log func(Point) float64) (*plot.Plot
 	p.X.Min, p.X.Max = 0, max(p.X.Max, 1)
 	p.Y.Min = math.Floor(p.Y.Min)
 	p.Y.Max = max(min(math.Ceil(p.Y.Max), topDecade), p.Y.Min+1)
-	p.Y.Tick.Marker = plot.TickerFunc(decades)
+	stride := math.Ceil((p.Y.Max - p.Y.Min) / 8)
+	p.Y.Max = math.Ceil(p.Y.Max/stride) * stride // a label at the top of each panel keeps their titles level
+	p.Y.Tick.Marker = decades(p.Y.Min, p.Y.Max, stride)
 	return p, nil
 }
 
-// decades labels at most nine of an axis's powers of ten.
-func decades(low, high float64) (ticks []plot.Tick) {
-	stride := math.Ceil((high - low) / 8)
+// decades labels the powers of ten that are multiples of stride.
+func decades(low, high, stride float64) (ticks plot.ConstantTicks) {
 	for power := math.Ceil(low/stride) * stride; power <= high; power += stride {
 		label := "1"
 		if power != 0 {

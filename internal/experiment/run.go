@@ -199,5 +199,6 @@ func (s *simulation) run(ctx context.Context, t *trial, name string, tuning Tuni
 	if _, err := sonata.Minimize(ctx, t.Problem, method, &settings); err != nil && curve.Diverged == 0 {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	curve.end()
 	return curve, nil
 }
