@@ -7,6 +7,7 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"strings"
 
 	"github.com/sonata-go/sonata"
@@ -14,6 +15,12 @@ import (
 )
 
 func main() {}
+
+// ballast is never touched, so it takes no memory. The data lies outside Go's heap, which is otherwise so small that
+// each short solve starts several collections, and faults in again the pages that the last one gave back.
+var ballast = make([]byte, 16<<20)
+
+func init() { runtime.KeepAlive(ballast) }
 
 // statusError is an outcome with a status of its own. Any other error is the input's.
 type statusError struct {
