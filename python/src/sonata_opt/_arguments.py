@@ -135,7 +135,7 @@ def matrix(data: Any) -> _abi.Matrix:
         return _abi.Matrix(
             **common,
             layout=_abi.CSR if data.format == "csr" else _abi.CSC,
-            values=np.require(data.data, native, "CA"),
+            values=np.require(data.data, native, ("C", "A")),
             entries=len(indices),
             offsets=offsets,
             indices=indices,
@@ -155,5 +155,5 @@ def matrix(data: Any) -> _abi.Matrix:
 
 def _integers(array: NDArray[Any]) -> tuple[NDArray[Any], int]:
     if array.dtype == np.int32:
-        return np.require(array, np.int32, "CA"), _abi.INT32
-    return np.require(array, np.int64, "CA"), _abi.INT64
+        return np.require(array, np.int32, ("C", "A")), _abi.INT32
+    return np.require(array, np.int64, ("C", "A")), _abi.INT64

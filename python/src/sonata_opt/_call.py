@@ -1,10 +1,8 @@
-"""One call of the library: its errors, its result's memory, and Ctrl-C."""
+"""One call of the library: its errors, its warning and its result's memory."""
 
-import contextvars
 import ctypes
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +14,7 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from . import _abi
+from ._interrupts import interruptibly
 
 T = TypeVar("T")
 
@@ -39,59 +38,20 @@ def solve(name: str, arguments: tuple[Any, ...], settings: _abi.Settings, read: 
 
     def call() -> Outcome[T]:
         result = solver.argtypes[-1]._type_()
-        status = solver(*arguments, settings, ctypes.byref(result))
-        message = library.sonata_message().decode(errors="replace")
-        if status < 0:
-            raise _ERRORS.get(status, RuntimeError)(message + (_FORK_ADVICE if status == _abi.ERROR_FORKED else ""))
         try:
+            status = solver(*arguments, settings, ctypes.byref(result))
+            message = library.sonata_message().decode(errors="replace")
+            if status < 0:
+                advice = _FORK_ADVICE if status == _abi.ERROR_FORKED else ""
+                raise _ERRORS.get(status, RuntimeError)(message + advice)
             return Outcome(read(result.contents), status == _abi.OK, message or "converged")
         finally:
             library.sonata_free(result)
 
-    on_main = threading.current_thread() is threading.main_thread()
-    outcome = _interruptibly(call, settings) if on_main else call()
+    outcome = interruptibly(call, settings, calls_python=name == "sonata_minimize")
     if not outcome.converged:
         warnings.warn(outcome.message, ConvergenceWarning, stacklevel=_depth_of_user())
     return outcome
-
-
-def _interruptibly(call: Callable[[], T], settings: _abi.Settings) -> T:
-    """Makes the call on another thread, and cancels it if a signal's handler raises on this one.
-
-    Handlers run only on the main thread. Were that inside the library they would run in a callback, where
-    ctypes drops what they raise. The other thread keeps the arrays alive, even if a second Ctrl-C abandons it.
-    """
-    stop: list[bool] = []
-    values: list[T] = []
-    errors: list[BaseException] = []
-    running = threading.Lock()
-    running.acquire()
-    settings.cancelled = _abi.Cancelled(lambda _: len(stop))
-
-    def work() -> None:
-        try:
-            values.append(call())
-        except BaseException as error:
-            errors.append(error)
-        finally:
-            running.release()
-
-    def wait() -> None:
-        while not (values or errors):
-            running.acquire(timeout=0.1)  # a signal that reaches another thread does not end the wait
-
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), name="sonata_opt")
-    try:
-        thread.start()
-        wait()
-    except BaseException:
-        stop.append(True)
-        if thread.ident is not None:
-            wait()
-        raise
-    if errors:
-        raise errors.pop()
-    return values.pop()
 
 
 def _depth_of_user() -> int:

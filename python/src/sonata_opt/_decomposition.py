@@ -42,14 +42,12 @@ class _Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimato
 
     def fit(self: Self, X: Any, y: Any = None) -> Self:
         """Finds the components of X, which has a row for each sample. y is ignored."""
-        self._forget_fit()
-        self._fit(validate_data(self, X, **ACCEPTED_TO_FIT), with_scores=False)
+        self._fit(self._validate_fit(X), with_scores=False)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> NDArray[np.floating[Any]]:
         """Fits, and returns the scores that the fit has already found."""
-        self._forget_fit()
-        X = validate_data(self, X, **ACCEPTED_TO_FIT)
+        X = self._validate_fit(X)
         scores = self._fit(X, with_scores=True).scores
         assert scores is not None
         return self._finish(scores[:, : self.n_components_], X.dtype)
@@ -77,6 +75,14 @@ class _Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimato
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
+
+    def _validate_fit(self, X: Any) -> Any:
+        self._forget_fit()
+        if type(X) is np.ndarray and X.dtype in ACCEPTED_TO_FIT["dtype"] and X.ndim == 2 and min(X.shape) > 1:
+            # There is nothing to convert, and finding that out takes scikit-learn a good part of a short solve.
+            self.n_features_in_ = X.shape[1]
+            return X
+        return validate_data(self, X, **ACCEPTED_TO_FIT)
 
     def _fit(self, X: Any, with_scores: bool) -> _Components:
         raise NotImplementedError

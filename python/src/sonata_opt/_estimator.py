@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
 # The library finds NaN in a pass that it makes anyway.
-ACCEPTED_TO_FIT = ACCEPTED | {"ensure_all_finite": False, "ensure_min_samples": 2}
+ACCEPTED_TO_FIT: dict[str, Any] = ACCEPTED | {"ensure_all_finite": False, "ensure_min_samples": 2}
 
 _BLOCK_VALUES = 1 << 18
 
@@ -61,7 +61,9 @@ class Estimator(BaseEstimator):
 
     def _forget_fit(self) -> None:
         """A fit that fails must not leave the last one's model beside the new data's feature names."""
-        vars(self).pop("n_iter_", None)
+        for name in ("n_iter_", "feature_names_in_"):
+            if hasattr(self, name):
+                delattr(self, name)
 
     def _validate_new(self, X: Any) -> Any:
         check_is_fitted(self)
@@ -80,11 +82,16 @@ def project(X: Any, weights: NDArray[np.float64], center: NDArray[np.float64] | 
             product[top : top + step] = (block if center is None else block - center) @ weights
         return product
 
-    if X.dtype == np.float64 or X.format == "csc":
+    if X.dtype == np.float64:
         product = np.asarray(X @ weights)
-    else:
+    elif X.format == "csr":
         step = max(1, _BLOCK_VALUES * X.shape[0] // max(X.nnz, 1))
         product = np.concatenate([X[top : top + step] @ weights for top in range(0, X.shape[0], step)])
+    else:
+        product = np.zeros((X.shape[0], *weights.shape[1:]))
+        step = max(1, max(_BLOCK_VALUES, product.size) * X.shape[1] // max(X.nnz, 1))  # each block adds a whole product
+        for left in range(0, X.shape[1], step):
+            product += X[:, left : left + step] @ weights[left : left + step]
     if center is not None:
         product -= center @ weights
     return product

@@ -150,7 +150,7 @@ def _constraint(bounds: Any, radius: float | None, simplex: float | None) -> dic
 
 
 def _callback(fun: Loss, variables: int, failures: list[BaseException]) -> Any:
-    at = (ctypes.c_double * variables).from_address
+    at: Any = (ctypes.c_double * variables).from_address
 
     def loss(_: None, agent: int, x: int, value: Any, gradient: int) -> int:
         try:

@@ -70,7 +70,7 @@ class _Regression(Estimator):
             path = copy_out(r.path_lambda, r.path_length), copy_out(r.path_error, r.path_length)
             return copy_out(r.coefficients, r.features), r.intercept, r.lambda_, *path, r.run.contents.iterations
 
-        response = np.require(y, np.float64, "CA").ctypes.data_as(_abi.Doubles)
+        response = np.require(y, np.float64, ("C", "A")).ctypes.data_as(_abi.Doubles)
         outcome = self._solve("sonata_regress", X, (response, options), read)
         coefficients, intercept, self.alpha_, self.alphas_, self.cv_loss_, self.n_iter_ = outcome.value
         return coefficients, intercept
