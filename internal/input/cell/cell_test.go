@@ -25,7 +25,7 @@ func checkAgainstStrconv(t *testing.T, text string) {
 		return
 	}
 	dst := make([]float64, 1)
-	count, next := Separator('\t').ScanRun(dst, []byte(text+"\t12345678"), 0, '.')
+	count, next := Separator('\t').ScanRun(dst, []byte(text+"\t1234567890123456"), 0, '.')
 	if (count == 1) != valid || valid && (math.Float64bits(dst[0]) != math.Float64bits(want) || next != len(text)+1) {
 		t.Fatalf("ScanRun(%q) = %v, count %d, next %d; want %v, %v", text, dst[0], count, next, want, valid)
 	}
@@ -37,6 +37,7 @@ var hardNumbers = []string{
 	"9999999999999999999", "18446744073709551616", "0.000000000000000000000000000001", "2.2250738585072011e-308", "5e-324", "1e-400",
 	"1.7976931348623157e308", "1.8e308", "0e999999999999", "1e999999999999", "00000000000000000000001", "1.00000000000000011102230246251565",
 	"1.000000000000000111e+00", "1234567", "-123.45", "12345678", "1\xb2", "1\xff2",
+	"-.1234567", "1234567.1234567", "1234567.12345678", "-12345.12345678", "12345678.5", "0.123456789", "1.23456-8", "1.2345.678", "1.234567\xb2", "1.23456e1",
 }
 
 func TestScanIsCorrectlyRounded(t *testing.T) {

@@ -12,17 +12,20 @@ func (s Separator) ScanRun(dst []float64, record []byte, i int, point byte) (cou
 	if point == byte(s) {
 		point = '\n' // decimals are then in quotes, and no plain number has any
 	}
-	for count < len(dst) {
-		var short int
-		short, i = scanShort(dst[count:], record, i, byte(s), point)
-		if count += short; count == len(dst) {
-			break
+	for long := false; count < len(dst); {
+		if !long { // a number is mostly as long as the one before
+			var short, medium int
+			short, i = scanShort(dst[count:], record, i, byte(s), point)
+			medium, i = scanMedium(dst[count+short:], record, i, byte(s), point)
+			if count += short + medium; count == len(dst) {
+				break
+			}
 		}
 		value, end, ok := Scan(record, i, point)
 		if !ok || end < len(record) && record[end] != byte(s) {
 			break
 		}
-		dst[count], count, i = value, count+1, end+1
+		dst[count], count, i, long = value, count+1, end+1, end-i > 11
 	}
 	return count, i
 }
@@ -33,8 +36,7 @@ func scanShort(dst []float64, record []byte, i int, separator, point byte) (coun
 	separators := uint64(separator) * eachByte
 	for ; count < len(dst) && i+8 <= len(record); count++ {
 		word := binary.LittleEndian.Uint64(record[i:])
-		unlike := word ^ separators
-		length := bits.TrailingZeros64((unlike-eachByte)&^unlike&highBits) / 8
+		length := firstZero(word ^ separators)
 		if length == 8 {
 			break
 		}
@@ -55,3 +57,35 @@ func scanShort(dst []float64, record []byte, i int, separator, point byte) (coun
 	}
 	return count, i
 }
+
+// scanMedium reads numbers of up to 15 bytes with a point among their first eight and up to eight decimals,
+// as %f and %g write them: the whole part in one word, and the decimals in another.
+func scanMedium(dst []float64, record []byte, i int, separator, point byte) (count, next int) {
+	separators := uint64(separator) * eachByte
+	for ; count < len(dst) && i+16 <= len(record); count++ {
+		text := (*[16]byte)(record[i:])
+		word := binary.LittleEndian.Uint64(text[:])
+		length := firstZero(word ^ separators)
+		length += length / 8 * firstZero(binary.LittleEndian.Uint64(text[8:])^separators)
+
+		negative := uint64(one(byte(word) == '-'))
+		word = (word ^ zeroDigits) &^ (0xff * negative)
+		mark := bits.TrailingZeros64(nonDigits(word)) / 8
+		decimals := length - mark - 1
+		if uint(mark-1) > 6 || uint(decimals-1) > 7 || length == 16 || text[mark] != point {
+			break
+		}
+		fraction := (binary.LittleEndian.Uint64(text[mark+1:]) ^ zeroDigits) << (uint(64-8*decimals) & 63)
+		if nonDigits(fraction) != 0 {
+			break
+		}
+		mantissa := joinDigits(word<<(uint(64-8*mark)&63))*tens[decimals] + joinDigits(fraction)
+		value := float64(int64(mantissa)) / floatTens[decimals]
+		dst[count] = math.Float64frombits(math.Float64bits(value) | negative<<63)
+		i += length + 1
+	}
+	return count, i
+}
+
+// firstZero returns the place of a word's first zero byte, or 8.
+func firstZero(word uint64) int { return bits.TrailingZeros64((word-eachByte)&^word&highBits) / 8 }
