@@ -131,26 +131,41 @@ func TestArchives(t *testing.T) {
 }
 
 func TestBombsAreRefusedInBoundedMemory(t *testing.T) {
-	if testing.Short() {
-		t.Skip("expands over 100 MiB")
+	long := make([]person, 400)
+	for i, texts := 0, []string{strings.Repeat("x", 1<<16), strings.Repeat("y", 1<<16)}; i < len(long); i++ {
+		long[i].Sample = texts[i%2]
+	}
+	compressed := func(options ...parquet.WriterOption) string {
+		var buffer bytes.Buffer
+		must(0, parquet.Write(&buffer, long, append(options, parquet.Compression(&parquet.Zstd), parquet.SkipPageBounds("sample"), parquet.SkipPageStatistics("sample"))...))
+		return buffer.String()
 	}
 	rows := strings.Repeat("0,0,0,0,0,0,0,0\n", 1<<16)
 	for name, bomb := range map[string]string{
-		"rows":        strings.Repeat(zstdCompressed(rows), 4000),
-		"one line":    strings.Repeat(zstdCompressed(strings.Repeat("0", 1<<20)), 4000),
-		"blank lines": strings.Repeat(zstdCompressed(strings.Repeat("\n", 1<<20)), 4000),
-		"nested":      gzipped(strings.Repeat(gzipped(rows), 4000)),
-		"workbook":    workbook(strings.Repeat(" ", 40<<20)),
+		"rows":               strings.Repeat(zstdCompressed(rows), 4000),
+		"one line":           strings.Repeat(zstdCompressed(strings.Repeat("0", 1<<20)), 4000),
+		"blank lines":        strings.Repeat(zstdCompressed(strings.Repeat("\n", 1<<20)), 4000),
+		"nested":             gzipped(strings.Repeat(gzipped(rows), 4000)),
+		"workbook":           workbook(strings.Repeat(" ", 10<<20)),
+		"Parquet pages":      compressed(),
+		"Parquet dictionary": compressed(parquet.DefaultEncodingFor(parquet.ByteArray, &parquet.RLEDictionary)),
 	} {
 		var before, after runtime.MemStats
 		path := saved(t, bomb)
 		runtime.ReadMemStats(&before)
 		example{err: "expands to more than"}.check(t, path)
 		runtime.ReadMemStats(&after)
-		if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 512<<20 {
+		if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 256<<20 {
 			t.Errorf("%s: allocated %d MiB", name, allocated>>20)
 		}
 	}
+}
+
+func TestLimits(t *testing.T) {
+	checkExamples(t, []example{
+		{name: "columns", content: strings.Repeat(",", maxColumns) + "1", err: "more than 10,000,000 cells"},
+		{name: "descriptions", content: strings.Repeat("!Sample_title\ta\n", 2*maxSampleFacts), err: "lines describe the samples"},
+	})
 }
 
 // pipeIn makes standard input a pipe, and returns the end to write to.

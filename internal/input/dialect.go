@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,12 +11,15 @@ import (
 
 	"github.com/sonata-go/sonata/internal/input/cell"
 	"github.com/sonata-go/sonata/internal/input/stream"
+	"github.com/sonata-go/sonata/internal/memory"
 )
 
 var errEmpty = errors.New("the file is empty")
 
-// maxHeadRecords bounds the records that a table's layout is judged by.
-const maxHeadRecords = 1000
+const (
+	maxHeadRecords = 1000 // that a table's layout is judged by
+	maxColumns     = 10_000_000
+)
 
 // delimited is a text whose lines are rows of cells.
 type delimited struct {
@@ -105,6 +109,9 @@ func (d *delimited) sample() ([]record, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkWidth(head, d.Line); err != nil {
+		return nil, err
+	}
 	var records []record
 	if d.separator != 0 {
 		records = splitHead(head, d.Line, d.separator)
@@ -120,6 +127,26 @@ func (d *delimited) sample() ([]record, error) {
 	d.comment.split(d.separator)
 	markProse(records, d.separator)
 	return records, nil
+}
+
+// checkWidth refuses a head whose cells, each of which is studied, are too many.
+func checkWidth(head []byte, line int) error {
+	const bytesPerCell = 128
+	if len(head) < 1<<20 {
+		return nil
+	}
+	cells := 0
+	for text := range bytes.Lines(head) {
+		width := 0
+		for _, separator := range []string{"\t", ",", ";", "|"} {
+			width = max(width, bytes.Count(text, []byte(separator)))
+		}
+		if width = cmp.Or(width, bytes.Count(bytes.TrimSpace(text), []byte(" "))); width >= maxColumns {
+			return fmt.Errorf("line %d has more than %s: transpose the table, or save it as .npy", line, counted(maxColumns, "cell"))
+		}
+		cells, line = cells+width, line+1
+	}
+	return memory.Require(bytesPerCell*int64(cells), "a table this wide")
 }
 
 // markProse finds titles that a separator happens to split into about as many cells as a header has.

@@ -29,6 +29,7 @@ var genomicsExamples = []example{
 	{name: "GCT response", content: gct13, options: Options{Response: "kind"}, want: twoGenes + " / response=B,T / dose=5,"},
 	{name: "GCT short of rows", content: strings.Replace(gct13, "2\t2", "2000000000\t2", 1), err: "claims 2,000,000,000 rows, but the file has 2"},
 	{name: "GCT short of samples", content: strings.Replace(gct13, "2\t2", "2\t3", 1), err: "claims 3 samples, but the header names 2"},
+	{name: "GCT of endless annotations", content: "#1.3\n2\t1\t0\t2000000000\nid\ta\n", err: "above the limit"},
 	{name: "GCT without sizes", content: "#1.2\nName\tDescription\ts1\ng1\tx\t1\n", err: "line 2 should give the numbers"},
 	{name: "GCT with a column of words", content: "#1.2\n2\t2\nName\tDescription\ts1\ts2\ng1\tx\t1\tlow\ng2\tx\t3\tlow\n", err: `line 4, column 4 ("s2"): "low"`},
 	{name: "GEO", content: seriesMatrix("s1\ts2", "1\t1\tnull\n2\t3\t4\n"), want: "s1,s2 / 1,2 / 1 3; NaN 4 / title=one,two / tissue=liver,lung / age=50,"},
@@ -59,6 +60,7 @@ var sparseExamples = []example{
 	{name: "infinite entry", content: coordinate + "2 2 1\n1 1 inf\n", err: `line 3: "inf" is infinite`},
 	{name: "claims entries", content: coordinate + "9 9 99999999999\n1 1 1\n", err: "more than a file of"},
 	{name: "claims sides", content: coordinate + "2000000000 2000000000 1\n1 1 1\n", err: "too long for a sparse matrix with 1 value"},
+	{name: "claims two long sides", content: coordinate + "8000000 8000000 1\n1 1 1\n", err: "cells for only 1 value"},
 	{name: "claims both, compressed", content: gzipped(coordinate + "20000000 2 5000000\n1 1 1\n"), err: "truncated"},
 
 	{name: "LIBSVM", content: "# note\n-1\n+1 qid:7 3:2 1:0.5 # why\n1.0 2:-1\n", want: "- / - / 0 0 0; 0.5 0 2; 0 -1 0 / response=-1,1,1"},

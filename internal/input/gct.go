@@ -8,6 +8,9 @@ import (
 	"strings"
 )
 
+// maxSampleFacts bounds the lines that describe the samples above a table.
+const maxSampleFacts = 10_000
+
 // gctVersion returns "1.2" or "1.3" if the text starts as a GCT file does, even one that a spreadsheet has padded.
 func gctVersion(head []byte) string {
 	line, _, _ := bytes.Cut(bytes.TrimSpace(head), []byte("\n"))
@@ -92,6 +95,9 @@ func readGCTSize(d *delimited, version string) (size gctSize, err error) {
 		if *count, err = strconv.Atoi(words[k]); err != nil || *count < 0 {
 			return size, wrong
 		}
+	}
+	if size.sampleFacts > maxSampleFacts {
+		return size, fmt.Errorf("line %d claims %s of annotations, above the limit of %d", d.Line-1, counted(size.sampleFacts, "row"), maxSampleFacts)
 	}
 	return size, nil
 }

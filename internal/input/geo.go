@@ -71,7 +71,7 @@ func readSeries(d *delimited) (*series, error) {
 	var described []record
 	begun := false
 	err := d.TakeWhile(func(line []byte) bool {
-		if begun {
+		if begun || len(described) > maxSampleFacts {
 			return false
 		}
 		start := bytes.TrimLeft(line, `"`)
@@ -88,6 +88,9 @@ func readSeries(d *delimited) (*series, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	if len(described) > maxSampleFacts {
+		return nil, fmt.Errorf("more than %d lines describe the samples: check that this is a series matrix as GEO has it", maxSampleFacts)
 	}
 	if !begun {
 		return nil, fmt.Errorf("the file is truncated, as it lacks the line %s: copy or download it again", geoBegin)

@@ -124,6 +124,9 @@ func (f *market) checkSize() error {
 	if err := checkSide(max(f.rows, f.cols), f.entries); err != nil {
 		return err
 	}
+	if side := min(f.rows, f.cols); side > freeShortSide && side/sidePerEntry > f.entries {
+		return fmt.Errorf("the header claims %d × %d cells for only %s: number the rows and columns without large gaps", f.rows, f.cols, counted(f.entries, "value"))
+	}
 	each := int64(12)
 	if f.dense {
 		each = 8

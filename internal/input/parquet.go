@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -23,14 +24,19 @@ import (
 // pandasIndex is the column in which pandas stores an index that has no name.
 const pandasIndex = "__index_level_0__"
 
+// longText is the length above which a cell is no name or label.
+const longText = 256
+
 // parquetFile is a flat table of typed columns.
 type parquetFile struct {
-	ctx     context.Context
-	rows    int
-	columns []*parquet.Column
-	types   []parquet.Type
-	header  []string
-	indexed int // the first so many columns are a data frame's index, and so not values
+	ctx       context.Context
+	size      int64
+	longTexts atomic.Int64 // bytes read in them
+	rows      int
+	columns   []*parquet.Column
+	types     []parquet.Type
+	header    []string
+	indexed   int // the first so many columns are a data frame's index, and so not values
 }
 
 func openParquet(ctx context.Context, content *io.SectionReader) (p *parquetFile, err error) {
@@ -39,13 +45,22 @@ func openParquet(ctx context.Context, content *io.SectionReader) (p *parquetFile
 	if err != nil {
 		return nil, damagedParquet(err)
 	}
-	p = &parquetFile{ctx: ctx, rows: int(file.NumRows()), columns: slices.Clone(file.Root().Columns())}
+	p = &parquetFile{ctx: ctx, size: content.Size(), rows: int(file.NumRows()), columns: slices.Clone(file.Root().Columns())}
 	if p.rows <= 0 || len(p.columns) == 0 {
 		return nil, errNoRows
 	}
 	if p.rows > math.MaxInt32 || stream.CheckExpansion(content.Size(), 2*int64(p.rows)*int64(len(p.columns))) != nil {
 		return nil, fmt.Errorf("the file claims %s of %s, more than its %s can hold",
 			counted(p.rows, "row"), counted(len(p.columns), "column"), memory.Format(content.Size()))
+	}
+	var expanded int64
+	for _, group := range file.Metadata().RowGroups {
+		for _, chunk := range group.Columns {
+			expanded += min(max(chunk.MetaData.TotalUncompressedSize, 0), 1<<40)
+		}
+	}
+	if err := stream.CheckExpansion(content.Size(), expanded); err != nil {
+		return nil, err
 	}
 	for _, name := range slices.Backward(indexColumns(file)) {
 		if j := slices.IndexFunc(p.columns, func(c *parquet.Column) bool { return c.Name() == name }); j >= 0 {
@@ -193,15 +208,21 @@ func (p *parquetFile) numbers(j int, c *column, dst []float64) error {
 func (p *parquetFile) texts(j int) (texts []string, err error) {
 	spell := textReader(p.types[j])
 	last := ""
+	var tooLong error
 	err = p.each(j, func(_ int, v parquet.Value) {
+		if tooLong != nil {
+			return
+		}
 		if v.IsNull() {
 			last = ""
 		} else if v.Kind() != parquet.ByteArray || string(v.ByteArray()) != last { // a run of one text shares it
 			last = spell(v)
 		}
-		texts = append(texts, last)
+		if texts = append(texts, last); len(last) > longText { // a dictionary may repeat it without end
+			tooLong = stream.CheckExpansion(p.size, p.longTexts.Add(int64(len(last))))
+		}
 	})
-	return texts, err
+	return texts, cmp.Or(err, tooLong)
 }
 
 func (p *parquetFile) grid() (*grid, error) {

@@ -16,10 +16,11 @@ import (
 )
 
 // A side of a sparse matrix costs memory whether or not it has entries. It may be as long as
-// freeSide, which admits unfiltered 10x barcodes, or sidePerEntry times the entries.
+// freeSide, which admits unfiltered 10x barcodes, or sidePerEntry times the entries. The shorter side gets less.
 const (
-	freeSide     = 1 << 23
-	sidePerEntry = 4
+	freeShortSide = 1 << 17
+	freeSide      = 1 << 23
+	sidePerEntry  = 4
 )
 
 func checkSide(side, entries int) error {

@@ -20,7 +20,7 @@ import (
 // An archive may expand to freeExpansion bytes, or to MaxRatio times its size if that is more.
 // Tables of mostly zeros reach about a third of that ratio.
 const (
-	freeExpansion = 32 << 20
+	freeExpansion = 8 << 20
 	MaxRatio      = 400
 	maxLayers     = 2 // a download that was gzipped twice
 	maxZstdWindow = 128 << 20
@@ -68,6 +68,7 @@ func (s *Source) start(ctx context.Context, r io.Reader) (*Source, error) {
 	}
 	s.stored = &meter{ctx: s.ctx, r: r}
 	s.Reader = bufio.NewReaderSize(s.stored, bufferSize)
+	s.stored.buffer = s.Reader
 	if err := s.decompress(); err != nil {
 		s.Close()
 		return nil, err
@@ -142,7 +143,8 @@ type meter struct {
 	count  int64
 	format string // of the archive that r expands, if it does
 	stored *meter
-	err    error // sticky, since a buffered reader reports an error only once
+	buffer *bufio.Reader // of the stored bytes: those in it are counted, but have not been expanded
+	err    error         // sticky, since a buffered reader reports an error only once
 }
 
 func (m *meter) Read(p []byte) (n int, err error) {
@@ -160,7 +162,7 @@ func (m *meter) Read(p []byte) (n int, err error) {
 			err = damaged(m.format, err)
 		}
 	default:
-		if tooMuch := CheckExpansion(m.stored.count, m.count); tooMuch != nil {
+		if tooMuch := CheckExpansion(m.stored.count-int64(m.stored.buffer.Buffered()), m.count); tooMuch != nil {
 			err = tooMuch
 		}
 	}
