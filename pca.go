@@ -12,6 +12,7 @@ import (
 	"github.com/sonata-go/sonata/internal/linalg"
 	"github.com/sonata-go/sonata/internal/matrix"
 	"github.com/sonata-go/sonata/internal/sparsepca"
+	"github.com/sonata-go/sonata/internal/team"
 	"github.com/sonata-go/sonata/kernel"
 	"github.com/sonata-go/sonata/prox"
 )
@@ -117,7 +118,7 @@ func PCA(ctx context.Context, data mat.Matrix, model PCAModel, settings *Setting
 		return nil, &RankError{Components: model.Components, Rank: found}
 	}
 	result.Run = settings.newRun(agents, pairs.Outcome)
-	result.keep(pairs, found)
+	result.keep(agents.Team, pairs, found)
 	return result, nil
 }
 
@@ -205,35 +206,44 @@ func (r *PCAResult) standardize(agents *engine.Agents, view *matrix.View, model 
 }
 
 // keep takes the first k components, each signed so that its largest loading is positive.
-func (r *PCAResult) keep(pairs *engine.Eigenpairs, k int) {
+func (r *PCAResult) keep(crew *team.Team, pairs *engine.Eigenpairs, k int) {
 	loadings, scores := pairs.Vectors.Slice(0, pairs.Vectors.Rows, 0, k), pairs.Scores.Slice(0, pairs.Scores.Rows, 0, k)
 	for _, j := range r.Constant {
 		clear(loadings.Row(j))
 	}
-	// Entries within rounding of each other count as tied, so that every route picks the same one.
-	const tie = 1 + 1e-6
-	largest := make([]float64, k)
-	for j := range loadings.Rows {
-		for c, v := range loadings.Row(j) {
-			if math.Abs(v) > tie*math.Abs(largest[c]) {
-				largest[c] = v
-			}
-		}
+	signs, extremes := kernel.NewMatrix(k, k), kernel.NewMatrix(4, k)
+	crew.Tally(extremes, loadings, make([]float64, k))
+	for c := range k {
+		signs.Row(c)[c] = leadingSign(linalg.Columns(loadings, c, c+1), extremes.Row(2)[c], extremes.Row(3)[c])
 	}
-	r.Loadings, r.Scores, r.Block = signed(loadings, largest), signed(scores, largest), pairs.Block
+	r.Loadings, r.Scores, r.Block = signed(crew, loadings, signs), signed(crew, scores, signs), pairs.Block
 	for _, value := range pairs.Values[:k] {
 		r.Variances = append(r.Variances, max(value, 0)/float64(r.Samples-1))
 	}
 }
 
-// signed copies m with each column times the sign of its entry in signs.
-func signed(m kernel.Matrix, signs []float64) *mat.Dense {
-	out := kernel.NewMatrix(m.Rows, m.Cols)
-	for i := range m.Rows {
-		row := out.Row(i)
-		for c, v := range m.Row(i) {
-			row[c] = v*math.Copysign(1, signs[c]) + 0 // adding 0 turns −0 into 0
+// leadingSign returns the sign of a column's largest entry, given its least and greatest.
+// Entries within rounding of each other count as tied, so that every route picks the same one.
+func leadingSign(column kernel.Matrix, least, greatest float64) float64 {
+	const tie = 1 + 1e-6
+	if max(greatest, -least) > tie*min(greatest, -least) {
+		return math.Copysign(1, greatest+least)
+	}
+	var largest float64
+	for j := range column.Rows {
+		if v := column.Row(j)[0]; math.Abs(v) > tie*math.Abs(largest) {
+			largest = v
 		}
 	}
+	return math.Copysign(1, largest)
+}
+
+// signed returns m·signs without gaps between rows, in m's own memory if it has none. Sums start at 0, so none is −0.
+func signed(crew *team.Team, m, signs kernel.Matrix) *mat.Dense {
+	out := m
+	if m.Stride != m.Cols {
+		out = kernel.NewMatrix(m.Rows, m.Cols)
+	}
+	linalg.Mul(crew, out, m, signs)
 	return dense(out)
 }

@@ -12,23 +12,24 @@ import (
 // eigenvectors in columns, to within rounding of the largest. It reduces the matrix by reflections
 // and then by rotations, and keeps both, to undo them on those k vectors alone.
 func Leading(ctx context.Context, t *team.Team, a kernel.Matrix, k int) (values []float64, vectors kernel.Matrix, err error) {
-	const chunk = 16 // vectors recovered together
+	const chunk = 8 // the most vectors to recover together
 	n := a.Rows
 	mirrors, unit := normalized(a)
 	diagonal, beside := tridiagonalize(ctx, t, mirrors)
-	turns, settled := diagonalize(ctx, diagonal, beside)
+	turns, settled := diagonalize(ctx, diagonal, beside, k)
 	if err := ctx.Err(); err != nil {
 		return nil, kernel.Matrix{}, err
 	}
-	order := Descending(diagonal)[:k]
+	order := Descending(diagonal[:len(settled)])[:k]
 	values, vectors = make([]float64, k), kernel.NewMatrix(n, k)
-	t.For((k+chunk-1)/chunk, func(_, task int) {
+	tasks := (k + chunk - 1) / chunk
+	t.For(tasks, func(_, task int) {
 		if ctx.Err() != nil {
 			return
 		}
-		left := task * chunk
-		y, last := kernel.NewMatrix(n, min(chunk, k-left)), 0
-		for j, from := range order[left:][:y.Cols] {
+		left, right := share(k, task, tasks)
+		y, last := kernel.NewMatrix(n, right-left), 0
+		for j, from := range order[left:right] {
 			values[left+j], y.Row(from)[j], last = unit*diagonal[from], 1, max(last, settled[from])
 		}
 		for e := last - 1; e >= 0; e-- {
@@ -36,7 +37,7 @@ func Leading(ctx context.Context, t *team.Team, a kernel.Matrix, k int) (values 
 			rotate(y.Row(turn.row), y.Row(turn.row+1), turn.c, -turn.s)
 		}
 		reflectBack(t.Backend, y, mirrors)
-		Copy(Columns(vectors, left, left+y.Cols), y)
+		Copy(Columns(vectors, left, right), y)
 	})
 	return values, vectors, ctx.Err()
 }
@@ -91,53 +92,6 @@ func reflectBack(k *kernel.Backend, y, mirrors kernel.Matrix) {
 		k.Axpby(overlap.Data, -1, overlap.Data, 0, overlap.Data)
 		k.ApplyT(tail, tail, v, overlap)
 	}
-}
-
-// turn is a rotation in the plane of a row and the next.
-type turn struct {
-	row  int
-	c, s float64
-}
-
-// diagonalize runs implicit QL steps with Wilkinson's shift on a tridiagonal matrix of norm near 1 or more,
-// until d holds the eigenvalues. It returns the rotations, and how many had been made when each value settled.
-func diagonalize(ctx context.Context, d, e []float64) (turns []turn, settled []int) {
-	const maxSteps = 100 // for one eigenvalue; two is usual
-	n := len(d)
-	turns, settled = make([]turn, 0, n*n), make([]int, n)
-	for first := 0; first < n && ctx.Err() == nil; first++ {
-		for range maxSteps {
-			last := first
-			for last < n-1 && math.Abs(e[last]) > Epsilon/4*max(math.Abs(d[last])+math.Abs(d[last+1]), 1) {
-				last++
-			}
-			if last == first {
-				break
-			}
-			g := (d[first+1] - d[first]) / (2 * e[first])
-			g = d[last] - d[first] + e[first]/(g+math.Copysign(math.Sqrt(g*g+1), g))
-			c, s, moved := 1.0, 1.0, 0.0
-			for i := last - 1; i >= first; i-- {
-				bulge, b := s*e[i], c*e[i]
-				r := math.Sqrt(bulge*bulge + g*g)
-				if r < 1e-150 {
-					r = math.Hypot(bulge, g)
-				}
-				if c, s, e[i+1] = 1, 0, r; r > 0 {
-					c, s = g/r, bulge/r
-				}
-				g = d[i+1] - moved
-				r = (d[i]-g)*s + 2*c*b
-				moved = s * r
-				d[i+1], g = g+moved, c*r-b
-				turns = append(turns, turn{i, c, s})
-			}
-			d[first] -= moved
-			e[first], e[last] = g, 0
-		}
-		settled[first] = len(turns)
-	}
-	return turns, settled
 }
 
 // dot rounds alike at any address, which gonum's does not promise.

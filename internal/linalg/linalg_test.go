@@ -173,15 +173,33 @@ func TestEigensolversFindAKnownSpectrum(t *testing.T) {
 						t.Errorf("%d pairs are off by %g", len(values), worst)
 					}
 				}
-				values, vectors, err := Leading(t.Context(), crew, kernel.Matrix(a.RawMatrix()), (n+1)/2)
-				if err != nil {
-					t.Fatal(err)
+				for _, k := range []int{1, (n + 7) / 8, (n + 1) / 2} {
+					values, vectors, err := Leading(t.Context(), crew, kernel.Matrix(a.RawMatrix()), k)
+					if err != nil {
+						t.Fatal(err)
+					}
+					check(values, vectors)
 				}
-				check(values, vectors)
 				if n < 100 {
 					check(Eigen(kernel.Matrix(a.RawMatrix())))
 				}
 			})
+		}
+	}
+}
+
+// Leading stops early, and must not before it reaches a block that is cut off, or nearly, from the first.
+func TestLeadingLooksPastTheFirstBlock(t *testing.T) {
+	const n, k = 40, 3
+	for _, link := range []float64{0, 1e-15, 1e-8} {
+		a := kernel.NewMatrix(n, n)
+		for i := range n - 2 {
+			a.Row(i)[i], a.Row(i)[i+1], a.Row(i + 1)[i] = 2, link, link
+		}
+		a.Row(0)[1], a.Row(1)[0], a.Row(n - 1)[n-2], a.Row(n - 2)[n-1] = 1, 1, 5, 5
+		values, _, err := Leading(t.Context(), newTeam(t, 1), a, k)
+		if err != nil || !floats.EqualApprox(values, []float64{5, 3, 2}, 1e-7) {
+			t.Errorf("link %g: got %v, %v", link, values, err)
 		}
 	}
 }

@@ -18,38 +18,49 @@ type centring struct {
 	ratio float64   // the bound
 	early []float64 // what to subtract from stored values as they are loaded; nil for nothing
 	late  []term    // the rest of the center, scaled
+	loss  float64   // about the most that rounding then adds to a product with a unit vector, in norm
 }
 
 // onLoad stands for no such plan: dense data is standardized as it is loaded.
-var onLoad = &centring{ratio: math.Inf(1)}
+var onLoad = &centring{}
 
 func (v *View) planCentring() *centring {
 	const fewestRows = 512 // below it the proof costs more than it saves
-	var centered []int
-	for j, c := range v.center {
-		if c != 0 {
-			centered = append(centered, j)
-		}
-	}
 	plan, late := &centring{}, v.center
 	switch {
-	case len(centered) == 0:
+	case !slices.ContainsFunc(v.center, func(c float64) bool { return c != 0 }):
 		return plan
 	case v.IsSparse():
 		late = slices.Clone(late)
-		for _, j := range v.offsetColumns(centered) {
+		for _, j := range v.offsetColumns(v.centered()) {
 			if plan.early == nil {
 				plan.early = make([]float64, v.cols)
 			}
 			plan.early[j], late[j] = late[j], 0
 		}
 	case v.rows < fewestRows:
-		return onLoad
+		plan.ratio = math.Inf(1)
 	default:
-		plan.ratio = v.boundRatio(centered)
+		plan.ratio = v.boundRatio(v.centered())
 	}
-	plan.late = []term{{ones(v.rows), times(late, v.scale), v.top}}
+	late = times(late, v.scale)
+	plan.late = []term{{ones(v.rows), late, v.top}}
+	var squares float64
+	for _, c := range late {
+		squares += c * c
+	}
+	// Errors grow as the root of a sum's length. Squares that underflow must not pass for no center.
+	plan.loss = 0x1p-52 * math.Sqrt(float64(max(v.rows, v.cols))*float64(v.rows)*max(squares, 1e-290))
 	return plan
+}
+
+func (v *View) centered() (features []int) {
+	for j, c := range v.center {
+		if c != 0 {
+			features = append(features, j)
+		}
+	}
+	return features
 }
 
 // spread gathers, from some of a feature's values, a lower bound on its squared norm over its squared center.

@@ -9,8 +9,8 @@ import (
 
 const (
 	gramTile  = 256     // the side of a task's square of the result
-	gramBand  = 24      // rows of a square on the diagonal that stop at the same column
-	gramDepth = 512     // how much of the long side is loaded at once
+	gramBand  = 12      // rows of a square on the diagonal that stop at the same column
+	gramDepth = 256     // how much of the long side is loaded at once
 	gramSlab  = 1 << 23 // values that all tasks finish before any reads on, so that a mapped file is read once
 )
 
@@ -26,21 +26,22 @@ func (v *View) Gram(ctx context.Context, t *team.Team) (kernel.Matrix, error) {
 			tiles = append(tiles, [2]span{span{0, short}.share(i, n, lineFloat), span{0, short}.share(j, n, lineFloat)})
 		}
 	}
-	groups := max(min(maxTasks/len(tiles), long/max(8*short, gramDepth)), 1)
-	sums, spares := kernel.NewMatrix(groups*short, short), make([][2]buffer, t.Size())
+	groups := max(min(maxTasks/len(tiles), long/max(12*short, 2*gramDepth))&^1, 1) // an even count keeps two threads level
+	sums, spares := make([]kernel.Matrix, groups), make([][2]buffer, t.Size())
+	t.For(groups, func(_, group int) { sums[group] = kernel.NewMatrix(short, short) })
 	for slab, slabs := 0, ceilDiv(short*long, gramSlab); slab < slabs; slab++ {
 		t.For(groups*len(tiles), func(worker, task int) {
 			group, tile := task/len(tiles), tiles[task%len(tiles)]
-			sum := sums.Slice(group*short+tile[0].from, group*short+tile[0].to, tile[1].from, tile[1].to)
+			sum := sums[group].Slice(tile[0].from, tile[0].to, tile[1].from, tile[1].to)
 			stretch := span{0, long}.share(slab*groups+group, slabs*groups, lineFloat)
 			for from := stretch.from; from < stretch.to && ctx.Err() == nil; from += gramDepth {
 				v.addGram(t.Backend, sum, tile, stretch.step(from, gramDepth), &spares[worker])
 			}
 		})
 	}
-	gram := rowsOf(sums, span{0, short})
-	for group := 1; group < groups; group++ {
-		add(t.Backend, gram, rowsOf(sums, span{group * short, (group + 1) * short}))
+	gram := sums[0]
+	for _, sum := range sums[1:] {
+		add(t.Backend, gram, sum)
 	}
 	for i := range short {
 		for j, x := range gram.Row(i)[:i] {

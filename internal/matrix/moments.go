@@ -38,7 +38,7 @@ func (v *View) Moments(t *team.Team, about []float64) (Moments, error) {
 		w := p.cut(v.top, v.top+v.rows)
 		// The work splits as a product does whose sum runs over the samples.
 		f := factor{window: w, across: !w.colMajor}
-		g := f.grid(total.Rows)
+		g := f.grid(lineFloat)
 		partials := []tally{total}
 		for range g.groups - 1 {
 			partials = append(partials, newTally(v.cols))
@@ -151,8 +151,8 @@ func (v *View) tallySparse(m tally, w *window, about []float64) {
 }
 
 func fill(dst []float64, x float64) {
-	for i := range dst {
-		dst[i] = x
+	for done := copy(dst, []float64{x}); done < len(dst); {
+		done += copy(dst[done:], dst[:done])
 	}
 }
 

@@ -24,6 +24,7 @@ type Products struct {
 	view          *View
 	rows          span // of the stack
 	sparse, rough bool
+	allowance     float64
 
 	sweep            sweep
 	weights, overlap buffer // features × p, and 1 × p
@@ -49,6 +50,10 @@ func (p *Products) Watch(ctx context.Context) { p.sweep.ctx = ctx }
 // Rough sets whether centring may cost eleven bits, not six, which spares loading
 // dense data with large means. It is for a search whose result is measured without it.
 func (p *Products) Rough(rough bool) { p.rough = rough }
+
+// Allow lets centring add an error of that norm to a product with a unit vector,
+// which also spares loading. It is for a caller that knows the singular values it needs.
+func (p *Products) Allow(norm float64) { p.allowance = norm }
 
 // Dims returns the number of samples aimed at, and of features.
 func (p *Products) Dims() (samples, features int) { return p.rows.len(), p.view.cols }
@@ -102,6 +107,9 @@ func (p *Products) TMul(dst, base, r kernel.Matrix) error {
 // plan picks the way to standardize. The implicit way costs passes over
 // the features × p operand, which a few dense rows would not repay.
 func (p *Products) plan(width int) *centring {
+	if p.allowance > 0 && p.rows.len() >= 4*width && p.view.centring().loss <= p.allowance {
+		return p.view.centring()
+	}
 	if !p.sparse && p.rows.len() < 16*width {
 		return onLoad
 	}

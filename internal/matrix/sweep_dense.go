@@ -12,8 +12,9 @@ type panelShape struct{ lines, places int }
 var (
 	// A streamed panel has long lines for the hardware's prefetcher, and stays in the second-level cache once loaded.
 	streamed = panelShape{24, 2048}
-	// A tiled panel is what the kernels prefetch while they multiply the one before.
-	tiled = panelShape{96, 512}
+	// The kernels prefetch the block to the right of the one that they multiply. Along the lines they cut
+	// their own blocks, and so guess wrong once a panel. Across them, memory serves few lines at a time best.
+	tiledAlong, tiledAcross = panelShape{48, 1 << 14}, panelShape{16, 512}
 )
 
 // panels yields the lines and places of each panel of w, in storage order.
@@ -34,7 +35,7 @@ func (w *window) panels(shape panelShape) iter.Seq2[span, span] {
 func (s *sweep) multiplyDense(own *scratch, dst, base kernel.Matrix, f *factor, x kernel.Matrix) {
 	k, panel, shape := s.team.Backend, *f, streamed
 	if f.asStored() && x.Cols > 1 {
-		shape = tiled
+		shape, _ = orient(f.across, tiledAlong, tiledAcross)
 	}
 	for panel.lines, panel.places = range f.panels(shape) {
 		if s.ctx.Err() != nil {

@@ -299,6 +299,30 @@ func TestDenseCentringIsImplicitOnlyWhereHarmless(t *testing.T) {
 	}
 }
 
+func TestCentringKeepsWithinItsAllowance(t *testing.T) {
+	const rows, cols = 40, 300
+	for offset, implicit := range map[float64]bool{2: true, 1e3: true, 1e8: false} {
+		d := sample(rand.New(rand.NewPCG(1, 1)), rows, cols, 0)
+		d.Apply(func(_, _ int, x float64) float64 { return x + offset }, d)
+		products := newView(t, d).Standardize(slices.Repeat([]float64{offset}, cols), nil).Products(newTeam(t, 1), 1)
+		x := kernel.Shape(slices.Repeat([]float64{1 / math.Sqrt(cols)}, cols), cols, 1)
+		var results [2]kernel.Matrix
+		const allowance = 1e-9
+		for i := range results {
+			results[i] = kernel.NewMatrix(rows, 1)
+			if products.Allow(float64(i) * allowance); (products.plan(1) != onLoad) != (i == 1 && implicit) {
+				t.Errorf("offset %g, allowance %g: the wrong plan", offset, products.allowance)
+			}
+			if err := products.Mul(results[i], x); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if miss := floats.Distance(results[0].Data, results[1].Data, 2); !(miss <= allowance) {
+			t.Errorf("offset %g: centring late moved the product by %g", offset, miss)
+		}
+	}
+}
+
 func TestProductsHeedTheirContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

@@ -15,16 +15,14 @@ const (
 
 // finish turns the short side's vectors into a result measured on the data.
 // While that falls short it refines them by subspace iteration, which removes what rounding left.
-func (s *solver) finish(found kernel.Matrix, complete bool) (*Result, error) {
+func (s *solver) finish(found kernel.Matrix, complete bool) (r *Result, err error) {
 	samples, features := s.data.Dims()
-	r := &Result{Vectors: found, Scores: kernel.NewMatrix(samples, s.Components), Block: s.Block}
+	r = &Result{Vectors: found, Scores: kernel.NewMatrix(samples, s.Components), Block: s.Block}
 	image := kernel.NewMatrix(features, s.Components)
 	if s.wide {
-		r.Vectors = kernel.NewMatrix(features, s.Components)
-		if err := s.backward(r.Vectors, found); err != nil {
+		if r.Vectors, err = s.toFeatures(found); err != nil {
 			return nil, err
 		}
-		linalg.Orthonormalize(s.team, r.Vectors)
 	}
 	best, idle := math.Inf(1), 0
 	for rotate := !complete; ; rotate = true {
@@ -40,6 +38,9 @@ func (s *solver) finish(found kernel.Matrix, complete bool) (*Result, error) {
 			return r, nil
 		}
 		s.iterations++
+		if s.products != nil {
+			s.products.Allow(0)
+		}
 		r.Vectors, image = image, r.Vectors
 		linalg.Orthonormalize(s.team, r.Vectors)
 	}
@@ -70,7 +71,7 @@ func (s *solver) measure(r *Result, image kernel.Matrix, rotate bool) error {
 	if err := s.backward(image, r.Scores); err != nil {
 		return err
 	}
-	r.Residual = largestResidual(image, r.Vectors, r.Values)
+	r.Residual = s.largestResidual(image, r.Vectors, r.Values)
 	if math.IsNaN(r.Residual) || math.IsInf(r.Values[0], 0) {
 		return errTooLarge
 	}
@@ -78,20 +79,12 @@ func (s *solver) measure(r *Result, image kernel.Matrix, rotate bool) error {
 }
 
 // largestResidual works in units of the largest value, where no square overflows.
-func largestResidual(image, vectors kernel.Matrix, values []float64) (worst float64) {
+func (s *solver) largestResidual(image, vectors kernel.Matrix, values []float64) (worst float64) {
 	if values[0] == 0 {
 		return 0
 	}
-	squares, unit := make([]float64, len(values)), 1/values[0]
-	for i := range image.Rows {
-		product, vector := image.Row(i)[:len(values)], vectors.Row(i)[:len(values)]
-		for j, value := range values {
-			miss := (product[j] - value*vector[j]) * unit
-			squares[j] += miss * miss
-		}
-	}
-	for j, value := range values {
-		worst = max(worst, linalg.RelativeResidual(math.Sqrt(squares[j]), value*unit, 1))
+	for j, norm := range linalg.ResidualNorms(s.team, image, vectors, values, values[0]) {
+		worst = max(worst, linalg.RelativeResidual(norm, values[j]/values[0], 1))
 	}
 	return worst
 }

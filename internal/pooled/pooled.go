@@ -1,7 +1,7 @@
 // Package pooled finds the principal components of data that is all in one place.
 //
 // It searches the short side of the data, on its Gram matrix when that is small and otherwise
-// by block Lanczos, and then measures what it found on the data itself.
+// by block Lanczos, and then measures the residuals of what it found.
 package pooled
 
 import (
@@ -53,7 +53,7 @@ type Result struct {
 	Values []float64
 	// Vectors has orthonormal columns, and Scores is D·Vectors.
 	Vectors, Scores kernel.Matrix
-	// Residual is the largest relative residual, measured on the data.
+	// Residual is the largest relative residual, measured on the data or on its Gram matrix.
 	Residual          float64
 	Iterations, Block int
 	Converged         bool
@@ -71,6 +71,7 @@ type solver struct {
 	wide, gram  bool
 	iterations  int
 	between     kernel.Matrix // long × Block, between the two products of a step
+	vouched     *Result       // all but the vectors, if the Gram matrix has shown that they converge
 }
 
 // PCA returns the leading eigenpairs of DᵀD, with the same bits on any number of threads.
@@ -82,6 +83,9 @@ func PCA(ctx context.Context, t *team.Team, data *matrix.View, o Options) (*Resu
 	found, complete, err := s.search()
 	if err != nil {
 		return nil, err
+	}
+	if s.vouched != nil {
+		return s.finishVouched(found)
 	}
 	return s.finish(found, complete)
 }

@@ -2,6 +2,7 @@ package pooled
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/sonata-go/sonata/internal/linalg"
 	"github.com/sonata-go/sonata/kernel"
@@ -45,7 +46,19 @@ func (s *solver) search() (found kernel.Matrix, complete bool, err error) {
 	if !complete {
 		linalg.Extend(s.team, linalg.Columns(found, len(settled), s.Components), linalg.Columns(found, 0, len(settled)), s.Seed)
 	}
+	if complete && s.products != nil {
+		s.products.Allow(s.harmlessError(settled))
+	}
 	return found, complete, nil
+}
+
+// harmlessError returns the error in a product that moves no relative residual by a hundredth of the tolerance.
+func (s *solver) harmlessError(values []float64) float64 {
+	least := values[len(values)-1]
+	if !(least > 0) {
+		return 0
+	}
+	return min(s.Tolerance, defaultTolerance) / 200 * math.Sqrt(least) * (least / values[0])
 }
 
 // trusted returns how many of a stage's values are within its reach, or all if they are beyond the rank.
@@ -75,6 +88,9 @@ func (s *solver) searchGram() (found pairs, complete bool, err error) {
 	s.iterations++
 	if s.direct() {
 		found.values, found.vectors, err = linalg.Leading(s.ctx, s.team, gram, s.Components)
+		if err == nil && s.wide {
+			s.vouched = s.vouch(gram, found)
+		}
 		return found, true, err
 	}
 	stage := lanczos{solver: s, multiply: func(dst, x kernel.Matrix) error {
