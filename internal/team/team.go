@@ -10,8 +10,13 @@ import (
 	"github.com/sonata-go/sonata/kernel"
 )
 
-// patience is how long an idle worker spins before it sleeps.
-const patience = 100 * time.Microsecond
+const (
+	// patience is how long an idle worker spins before it sleeps.
+	patience = 200 * time.Microsecond
+	// grace is how long a Sweep leaves a busy worker's tasks alone. Where cores share
+	// no cache, taking one drags its data over and back, at several times its cost.
+	grace = 300 * time.Microsecond
+)
 
 // Team is a backend's kernels and the threads that run them. One goroutine drives it at a time.
 type Team struct {
@@ -29,8 +34,24 @@ type Team struct {
 // share counts the unclaimed tasks of one worker's range, on a cache line of its own. A worker keeps
 // to the same range from loop to loop, where its cache is warm, and helps the others when it is through.
 type share struct {
-	left atomic.Int64
-	_    [120]byte
+	left    atomic.Int64
+	guarded atomic.Int64 // the size of the range in a Sweep, and otherwise 0
+	_       [112]byte
+}
+
+// busy reports whether a guarded range is begun and not finished.
+func (s *share) busy() bool {
+	left := s.left.Load()
+	return 0 < left && left < s.guarded.Load()
+}
+
+// await gives a busy owner some time to finish.
+func (s *share) await() {
+	for deadline := time.Now().Add(grace); s.busy(); {
+		if time.Until(deadline) < 0 {
+			s.guarded.Store(0) // so that no other worker waits again
+		}
+	}
 }
 
 // New starts a team of the given number of threads, or one for each core if that is not positive.
@@ -63,11 +84,15 @@ func (t *Team) Close() {
 // For runs body once for each task in [0, tasks) and waits for all. Any worker may get any task,
 // so results belong in per-task slots and only scratch space in per-worker ones.
 // A panic in body is raised again in the caller. For allocates nothing.
-func (t *Team) For(tasks int, body func(worker, task int)) { t.Sweep(tasks, false, body) }
+func (t *Team) For(tasks int, body func(worker, task int)) { t.loop(tasks, false, false, body) }
 
-// Sweep is For, and can take each worker's tasks backward. Going to and fro over
-// data that overflows a cache begins each loop with what the last one left there.
+// Sweep is For over data that the next loop visits again, and can take each worker's tasks backward.
+// Going to and fro over data that overflows a cache begins each loop with what the last one left there.
 func (t *Team) Sweep(tasks int, backward bool, body func(worker, task int)) {
+	t.loop(tasks, backward, true, body)
+}
+
+func (t *Team) loop(tasks int, backward, guard bool, body func(worker, task int)) {
 	if len(t.bells) == 0 || tasks <= 1 {
 		for left := tasks; left > 0; left-- {
 			body(0, pick(0, tasks, left, backward))
@@ -77,7 +102,12 @@ func (t *Team) Sweep(tasks int, backward bool, body func(worker, task int)) {
 	t.body, t.tasks, t.backward = body, tasks, backward
 	t.pending.Store(int64(tasks))
 	for owner := range t.shares {
-		t.shares[owner].left.Store(int64(t.edge(owner+1) - t.edge(owner)))
+		size, guarded := int64(t.edge(owner+1)-t.edge(owner)), int64(0)
+		if guard {
+			guarded = size
+		}
+		t.shares[owner].guarded.Store(guarded)
+		t.shares[owner].left.Store(size)
 	}
 	for _, bell := range t.bells {
 		select {
@@ -118,6 +148,9 @@ func pick(lo, hi, left int, backward bool) int {
 func (t *Team) drain(worker int) (worked bool) {
 	for i := range t.shares {
 		owner := (worker + i) % len(t.shares)
+		if owner != worker && t.shares[owner].busy() {
+			t.shares[owner].await()
+		}
 		for counter := &t.shares[owner].left; counter.Load() > 0; {
 			if left := int(counter.Add(-1)) + 1; left > 0 {
 				t.run(worker, pick(t.edge(owner), t.edge(owner+1), left, t.backward))
