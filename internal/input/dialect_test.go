@@ -201,6 +201,13 @@ func TestChunksJoinUp(t *testing.T) {
 	}
 }
 
+func TestAColumnMayStartFarDown(t *testing.T) {
+	d := must(Read(t.Context(), saved(t, "gene,101,late\n"+strings.Repeat("g,1,NA\n", 5000)+"g,2,3\n"), Options{}))
+	if got := d.Matrix.At(1, 5000); got != 3 || d.Missing != 5000 {
+		t.Errorf("the last value is %v, and %d are missing", got, d.Missing)
+	}
+}
+
 func TestFaultsFarDownAreFound(t *testing.T) {
 	top := largeTable(30000, 2, "\r\n")
 	numbers := "x,y\n" + strings.Repeat("1.5,2\n", 20000)

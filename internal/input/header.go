@@ -32,8 +32,9 @@ type shape struct {
 
 func shapeOf(records []record) shape {
 	s := shape{width: usualWidth(records)}
-	lead := make([]int, s.width) // of numbers over words
-	first := true
+	lead := make([]int, s.width)    // of numbers over words
+	filled := make([]bool, s.width) // below the first row
+	rows := 0
 	for _, r := range records {
 		if len(r.cells) != s.width || r.count(field.numeric) == 0 {
 			continue
@@ -41,19 +42,20 @@ func shapeOf(records []record) shape {
 		s.used = max(s.used, r.used)
 		for j, f := range r.cells {
 			weight := 2
-			if first { // it may be a header
+			if rows == 0 { // it may be a header
 				weight = 1
 			}
+			filled[j] = filled[j] || rows > 0 && f.kind != cell.Missing
 			if f.numeric() {
 				lead[j] += weight
 			} else if f.kind == cell.Word {
 				lead[j] -= weight
 			}
 		}
-		first = false
+		rows++
 	}
-	for _, votes := range lead {
-		s.numeric = append(s.numeric, votes >= 0)
+	for j, votes := range lead {
+		s.numeric = append(s.numeric, votes >= 0 || j > 0 && !filled[j] && rows > 4)
 	}
 	return s
 }

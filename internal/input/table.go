@@ -143,6 +143,8 @@ func (t *table) faultError(f fault) error {
 	}
 	leaveOut := "leave the column out with --ignore-columns " + quote(t.label(f.column))
 	switch {
+	case f.kind == cell.Number:
+		return fmt.Errorf("%s: %s is a number, in a column that starts with words: remove the words, or %s", where, quote(f.text), leaveOut)
 	case f.kind == cell.Infinite:
 		return fmt.Errorf("%s: %s is infinite: replace it with a finite number, or with NA", where, quote(f.text))
 	case cell.Guess([]byte(f.text)) == cell.Number:
@@ -179,6 +181,10 @@ func (t *table) tally(j int) (numbers int) {
 func (t *table) checkText(j int) *fault {
 	c := &t.columns[j]
 	numbers := t.tally(j) + c.broken
+	if c.first == nil && numbers > 0 { // its words were in rows that are set aside
+		i := slices.IndexFunc(c.text, func(text string) bool { return cell.Guess([]byte(text)) == cell.Number })
+		return &fault{int(t.lines[max(i, 0)]), j, cell.Number, c.text[max(i, 0)]}
+	}
 	if c.first != nil && (numbers >= c.words || t.fixed) {
 		return c.first
 	}
