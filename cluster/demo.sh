@@ -28,4 +28,4 @@ for site in "${sites[@]}"; do wait "$site"; done
 $sonata pca data/leukemia.tsv.gz --quiet -o $out/pooled
 echo
 echo "The variances at agent 3, and of all the data in one place:"
-paste <(cut -f 1,2 $out/site3/variance.tsv) <(cut -f 2 $out/pooled/variance.tsv)
+paste <(cut -f 1,2 $out/site3/variance.tsv) <(cut -f 2 $out/pooled/variance.tsv) | tail -n +2
