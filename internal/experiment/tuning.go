@@ -78,10 +78,11 @@ var (
 	}
 	pcaRecipe = recipe{
 		paper: lineup{12000, paperPCA},
-		// The budget is for the few trials whose two largest eigenvalues nearly tie.
+		// The budget is for trials whose two largest eigenvalues nearly tie. So is the baseline's step: the pilots
+		// have no such trial and favour 64, but those trials set its mean NMSE.
 		tuned: lineup{30000, map[string]Tuning{
 			Linear:            {Tau: 0.5, TauPerCurvature: true, Step: Constant, Alpha: 1, Rounds: 2},
-			ProjectedGradient: {Step: Power, Alpha: 128, AlphaPerCurvature: true, Beta: 1, Rounds: 4},
+			ProjectedGradient: {Step: Power, Alpha: 256, AlphaPerCurvature: true, Beta: 1, Rounds: 4},
 		}},
 	}
 	genesRecipe = recipe{
