@@ -1,6 +1,7 @@
 package sonata
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/sonata-go/sonata/internal/engine"
 	"github.com/sonata-go/sonata/internal/linalg"
 	"github.com/sonata-go/sonata/internal/matrix"
+	"github.com/sonata-go/sonata/internal/memory"
 	"github.com/sonata-go/sonata/internal/sparsepca"
 	"github.com/sonata-go/sonata/internal/team"
 	"github.com/sonata-go/sonata/kernel"
@@ -99,6 +101,9 @@ func PCA(ctx context.Context, data mat.Matrix, model PCAModel, settings *Setting
 	if err := agents.Introduce(view); err != nil {
 		return nil, err
 	}
+	if err := model.requireMemory(agents, settings, rows, dim); err != nil {
+		return nil, err
+	}
 
 	result := &PCAResult{}
 	problem, err := result.standardize(agents, view, model)
@@ -136,6 +141,19 @@ func (m PCAModel) check(dim int) error {
 		return m.Penalty.Check()
 	}
 	return nil
+}
+
+// requireMemory refuses agents that cannot fit before they spend time and memory on agreeing on the means.
+func (m PCAModel) requireMemory(agents *engine.Agents, settings *Settings, rows, dim int) error {
+	if agents.Pooled {
+		return nil
+	}
+	vectors := 2 * min(cmp.Or(m.Block, m.Components, defaultComponents), rows, dim) // x and y, with no spare column
+	if settings.Device != nil {
+		vectors = 1 // the sums of the features
+	}
+	bytes := 8 * float64(agents.Local()) * float64(dim) * float64(vectors)
+	return memory.Require(int64(min(bytes, 1<<62)), fmt.Sprintf("at the least, a run of %d agents on %d features", agents.Local(), dim))
 }
 
 // count returns the number of components to look for, or an error if the data's shape rules the model's out.
