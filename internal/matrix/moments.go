@@ -38,7 +38,7 @@ func (v *View) Moments(t *team.Team, about []float64) (Moments, error) {
 		w := p.cut(v.top, v.top+v.rows)
 		// The work splits as a product does whose sum runs over the samples.
 		f := factor{window: w, across: !w.colMajor}
-		g := f.grid(lineFloat)
+		g := f.grid(2 * total.Rows)
 		partials := []tally{total}
 		for range g.groups - 1 {
 			partials = append(partials, newTally(v.cols))

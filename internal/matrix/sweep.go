@@ -68,8 +68,8 @@ func (f *factor) grid(width int) grid {
 	tasks := min(max(entries*min(width, lineFloat)/taskWork, 1), maxTasks)
 	var byLine int
 	if f.across {
-		// Partial results may take a thirty-second of the data's size.
-		byLine = min(tasks, 1+entries*f.entrySize()/(32*8*width*f.places.len()))
+		// Partial results may take a sixty-fourth of the data's size.
+		byLine = min(tasks, 1+entries*f.entrySize()/(64*8*width*f.places.len()))
 	} else {
 		byLine = min(tasks, ceilDiv(f.lines.len(), 32))
 	}
