@@ -22,6 +22,7 @@ GROUPS: dict[str, Callable[[Probe], Iterator[Row]]] = {
     "sparse": pooled.sparse,
     "read": files.read,
     "lasso": pooled.lasso,
+    "python": pooled.python,
     "memory": scale.memory,
     "cap": scale.cap,
     "growth": scale.growth,

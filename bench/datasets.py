@@ -74,7 +74,7 @@ def sparse_file(samples: int = 50_000, density: float = 0.05) -> Path:
     return kept(f"sparse-{samples}x{FEATURES}.mtx", write)
 
 
-def table_file(samples: int = 2_000) -> Path:
+def table_file(samples: int = 5_000) -> Path:
     """Returns a table like the leukemia file, with a named row for each gene and three decimals."""
 
     def write(path: Path) -> None:

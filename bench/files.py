@@ -16,7 +16,7 @@ from .harness import BUILD, SONATA, Probe, Row, Side, alternate, faster, require
 
 def run(probe: Probe, *words: object, status: int = 0) -> dict[str, Any]:
     reply = probe.ask("command", command=[str(word) for word in words])
-    require(reply["status"] == status, f"{words} ended with status {reply['status']}: {reply['messages']}")
+    require(reply["status"] == status, f"{words} ended with status {reply['status']}: {reply['messages'][:500]}")
     return reply
 
 
@@ -45,7 +45,7 @@ def read(probe: Probe) -> Iterator[Row]:
     file = datasets.table_file()
     sonata = Side(lambda: probe.ask("read", file=file), reports="seconds")
     pandas = Side(lambda: pd.read_csv(file, sep="\t", index_col=0))
-    ours, theirs = alternate(3, sonata, pandas)
+    ours, theirs = alternate(2, sonata, pandas)
     error = np.abs(sonata.last["sums"] / pandas.last.to_numpy().sum(axis=1) - 1).max()
     work = f"Reading a TSV of {size(file.stat().st_size)}"
     yield faster(work, ours, "pandas", theirs, 3, within("error of the sums", error, 1e-12))

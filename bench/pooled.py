@@ -10,7 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import Lasso
 
 from . import accuracy, baseline, datasets
-from .harness import Probe, Row, Side, alternate, brief, duration, faster, require, within
+from .harness import Probe, Row, Side, alternate, brief, duration, faster, no_slower, require, within
 
 LAMBDA = 0.04453585205  # 0.05 λmax
 LASSO_ACCURACY = 1e-6
@@ -57,6 +57,21 @@ def sparse(probe: Probe) -> Iterator[Row]:
     ours, theirs = alternate(2, sonata, arpack)
     checked = accuracy.check_components(data, sonata.last, probe.loadings(k), arpack.last)
     yield faster("Pooled sparse 50,000 × 12,625 at 5%, k = 50", ours, "ARPACK", theirs, 3, checked)
+
+
+def python(probe: Probe) -> Iterator[Row]:
+    import sonata_opt  # only this group needs the C library
+
+    def compare(name: str, file: Path, k: int, turns: int, repeats: int) -> Row:
+        data, go = np.load(file), solve(probe, file, k, repeats)
+        call = Side(lambda: sonata_opt.PCA(n_components=k).fit(data), repeats=repeats)
+        ours, theirs = alternate(turns, call, go)
+        accuracy.check_variances(call.last.explained_variance_, np.array(go.last["variances"]))
+        checked = within("sine to Go's", accuracy.sine(call.last.components_, probe.loadings(k)), 1e-5)
+        return no_slower(f"`sonata_opt.PCA.fit`: {name}, k = {k}", ours, "the Go call", theirs, 1.1, checked)
+
+    yield compare("leukemia", datasets.leukemia_file(), 10, turns=11, repeats=15)
+    yield compare("dense 5,000 × 12,625", datasets.dense_file(), 20, turns=4, repeats=1)
 
 
 def lasso(probe: Probe) -> Iterator[Row]:

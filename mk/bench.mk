@@ -8,9 +8,10 @@ ROWS ?=
 .PHONY: bench bench-build bench-docs
 
 bench: bench-build
-	@env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BENCH_PYTHON) -m bench $(ROWS)
+	@env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE PYTHONPATH=python/src SONATA_OPT_LIBRARY=$(CURDIR)/build/lib/libsonata_opt.so \
+		$(BENCH_PYTHON) -m bench $(ROWS)
 
-bench-build: bin/sonata $(if $(filter $(BENCH_VENV)/%,$(BENCH_PYTHON)),$(BENCH_VENV)/installed)
+bench-build: bin/sonata $(if $(findstring python,$(or $(ROWS),python)),lib) $(if $(filter $(BENCH_VENV)/%,$(BENCH_PYTHON)),$(BENCH_VENV)/installed)
 	CGO_ENABLED=0 $(GO) build -o $(BENCH_BUILD)/probe ./bench/probe
 	CGO_ENABLED=0 $(GO) test -c -o $(BENCH_BUILD)/kernel.test ./kernel
 
