@@ -50,7 +50,7 @@ func Figure(w io.Writer, title string, curves []*Curve) error {
 	svg := vgsvg.New(figureWidth, figureHeight)
 	page := draw.New(svg)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	tiles := draw.Tiles{Rows: 1, Cols: len(panels), PadTop: 32, PadBottom: 30, PadLeft: 10, PadRight: 16, PadX: 22}
 	for i, tile := range plot.Align([][]*plot.Plot{panels}, tiles, page)[0] {
 		panels[i].Draw(tile)
