@@ -67,6 +67,7 @@ func (a *arrangement) sortColumns() error {
 	var first *fault
 	var values []int
 	var text, known []string
+	facts := a.geneFactColumns()
 	for j := range a.columns {
 		c := &a.columns[j]
 		_, isValue := slices.BinarySearch(a.cols, j)
@@ -74,7 +75,7 @@ func (a *arrangement) sortColumns() error {
 		case j == a.names && (c.slot >= 0 || c.declared || a.featured || c.name == "" || isLabel(c.name)), j == a.response:
 			continue
 		case c.ignored:
-		case c.declared, c.slot >= 0 && !isValue, a.side.columns && !a.fixed && j != a.names && (isGeneFact(c.name) || isLabel(c.name)):
+		case c.declared, c.slot >= 0 && !isValue, a.side.columns && !a.fixed && j != a.names && (facts[j] || isLabel(c.name)):
 			known = append(known, a.label(j))
 		case c.slot >= 0 && c.first == nil:
 			values = append(values, j)
@@ -103,6 +104,21 @@ func (a *arrangement) sortColumns() error {
 		a.note("set aside %s: %s", counted(len(text), "text column"), listed(text))
 	}
 	return nil
+}
+
+// geneFactColumns returns the columns that would describe a gene. With no other beside it, GC or pos is likelier a sample.
+func (t *table) geneFactColumns() map[int]bool {
+	facts := map[int]bool{}
+	sure := false
+	for j, c := range t.columns {
+		if isGeneFact(c.name) {
+			facts[j], sure = true, sure || !slices.Contains([]string{"gc", "pos"}, strings.ToLower(c.name))
+		}
+	}
+	if !sure {
+		return nil
+	}
+	return facts
 }
 
 // checkTextRows accepts rows of words that describe the samples or, under the header, give units.

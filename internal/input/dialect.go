@@ -53,13 +53,6 @@ type field struct {
 
 func (f field) numeric() bool { return f.kind != cell.Word && f.kind != cell.Missing }
 
-func (r record) at(j int) field {
-	if j < len(r.cells) {
-		return r.cells[j]
-	}
-	return field{kind: cell.Missing}
-}
-
 func (r record) count(counts func(field) bool) (n int) {
 	for _, f := range r.cells {
 		if counts(f) {

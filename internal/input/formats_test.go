@@ -143,6 +143,18 @@ func TestCoordinatesInAnyOrder(t *testing.T) {
 	}
 }
 
+func TestALongFirstColumnNeedsNoSorting(t *testing.T) {
+	const rows = 60000 // more than a chunk
+	var lines strings.Builder
+	for e := range 2 * rows {
+		fmt.Fprintln(&lines, 1+e%rows, 1+e/rows, 1)
+	}
+	d := must(Read(t.Context(), saved(t, coordinate+fmt.Sprintln(rows, 2, 2*rows)+lines.String()), Options{}))
+	if !d.Matrix.(*matrix.Sparse).ColMajor {
+		t.Error("the entries were moved into rows")
+	}
+}
+
 func TestTenX(t *testing.T) {
 	const counts, barcodes = coordinate + "3 2 2\n3 1 5\n1 2 7\n", "AA-1\nCC-1\n"
 	const genes, want = "E1\tA\nE2\tB\nE3\tA\n", "AA-1,CC-1 / A,B,A / 0 0 5; 7 0 0"

@@ -169,7 +169,13 @@ func (f *market) each(threads int, parse func(*entries, []byte) error, merge fun
 func (f *market) readCoordinates(ctx context.Context, threads int) (mat.Matrix, error) {
 	var builder sparseBuilder
 	defer builder.discard()
-	if err := f.each(threads, f.parseEntry, builder.add); err != nil {
+	err := f.each(threads, f.parseEntry, func(e *entries) error {
+		if builder.values.Len() == 0 {
+			builder.colMajor = e.runByColumn()
+		}
+		return builder.add(e)
+	})
+	if err != nil {
 		return nil, err
 	}
 	m, err := builder.build(ctx, f.rows, f.cols, threads)

@@ -42,6 +42,12 @@ func (e *entries) add(row, col int, value float64) {
 	e.rows, e.cols, e.values = append(e.rows, int32(row)), append(e.cols, int32(col)), append(e.values, value)
 }
 
+// runByColumn reports whether the entries look like the start of a matrix that is listed column by column.
+func (e *entries) runByColumn() bool {
+	last := len(e.cols) - 1
+	return last > 0 && slices.IsSorted(e.cols) && (!slices.IsSorted(e.rows) || e.cols[last]-e.cols[0] < e.rows[last]-e.rows[0])
+}
+
 // sparseBuilder compresses entries as they arrive. If they come in order of their rows or of their
 // columns, as is usual, it needs no more memory than the result.
 type sparseBuilder struct {
@@ -53,9 +59,6 @@ type sparseBuilder struct {
 }
 
 func (b *sparseBuilder) add(e *entries) error {
-	if b.values.Len() == 0 {
-		b.colMajor = !slices.IsSorted(e.rows) && slices.IsSorted(e.cols)
-	}
 	lines, places := e.rows, e.cols
 	if b.colMajor {
 		lines, places = places, lines

@@ -46,6 +46,8 @@ var annotationExamples = []example{
 	{name: "genes named like labels", content: "sample,ID1,ID2,SET\na,1,2,3", want: "a / ID1,ID2,SET / 1 2 3"},
 	{name: "numeric id", content: "Id,x,batch_id\n1,5,7\n2,6,7", want: "1,2 / x / 5; 6 / batch_id=7,7"},
 	{name: "BioMart", content: "Gene stable ID,Gene start (bp),Gene % GC content,chromosome_name,s1,s2\ng1,7,40.5,1,1,2\ng2,8,38,2,3,4", want: twoGenes},
+	{name: "samples named like annotations", content: "gene,GC,pos\ng1,1,2\ng2,3,4", want: "GC,pos / g1,g2 / 1 3; 2 4"},
+	{name: "the same among annotations", content: "gene,chr,pos,GC,s1,s2\ng1,1,9,40,1,2\ng2,1,19,38,3,4", want: twoGenes},
 	{name: "BED", content: "#chr,start,end,gene_id,s1,s2\nchr1,5,9,g1,1,2\nchr1,15,19,g2,3,4", want: twoGenes},
 	{name: "perhaps an identifier", content: "patient file,x\n7,5\n9,5\n3,5\n4,5\n8,5", want: "- / patient file,x / 7 5; 9 5; 3 5; 4 5; 8 5", warning: "may identify"},
 	{name: "GISTIC", content: "Gene Symbol,Locus ID,Cytoband,s1,s2\ng1,116983,1p36,1,2\ng2,140625,1p36,3,4", want: twoGenes},

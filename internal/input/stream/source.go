@@ -94,9 +94,9 @@ func (s *Source) Whole() (*io.SectionReader, error) {
 	var watch MemoryWatch
 	for buffer := make([]byte, bufferSize); ; {
 		n, err := s.Read(buffer)
-		switch err = cmp.Or(content.Append(buffer[:n]), watch.Add(n), err); err {
-		case nil:
-		case io.EOF:
+		switch err = cmp.Or(content.Append(buffer[:n]), watch.Add(n), err); {
+		case err == nil:
+		case errors.Is(err, io.EOF):
 			all := content.Collect(1)
 			return io.NewSectionReader(bytes.NewReader(all), 0, int64(len(all))), nil
 		default:
@@ -108,7 +108,7 @@ func (s *Source) Whole() (*io.SectionReader, error) {
 func (s *Source) decompress() error {
 	for layer := 0; ; layer++ {
 		magic, err := s.Peek(10)
-		if err != nil && err != io.EOF {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return withoutPath(err)
 		}
 		var format string
@@ -157,7 +157,7 @@ func (m *meter) Read(p []byte) (n int, err error) {
 	case m.ctx.Err() != nil:
 		err = m.ctx.Err()
 	case m.stored == nil:
-	case err != nil && err != io.EOF:
+	case err != nil && !errors.Is(err, io.EOF):
 		if !errors.Is(err, errExpands) {
 			err = damaged(m.format, err)
 		}
