@@ -16,7 +16,7 @@ type product struct {
 	// The block for apply to prefetch, in bytes: how far from a it starts and
 	// ends, the length of its rows in storage, and the gap between them.
 	ahead, aheadEnd, aheadWidth, aheadGap int
-	spill                                 int // the assembly's own
+	spill                                 int //nolint:unused // only the assembly touches it
 }
 
 // Block sizes. Those that count rows are multiples of every tile's height.

@@ -20,10 +20,11 @@ type (
 	label   string
 )
 
+const args integer = 0 // points to the kernel's operands
+
 const (
-	args     integer = 0  // points to the kernel's operands
-	integers         = 13 // what amd64 can spare
-	word             = 8  // bytes in a float64 or an int
+	integers = 13 // what amd64 can spare
+	word     = 8  // bytes in a float64 or an int
 )
 
 // address is base + index·scale + offset + symbol, where symbol is a field's
