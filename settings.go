@@ -81,7 +81,7 @@ const (
 // not converge returns its last estimate and no error, so check Stop.
 type Run struct {
 	Stop Stop
-	// Advice says what to change when Stop is not Converged.
+	// Advice says what to change when Stop is not Converged. Otherwise it is empty, or a warning about the result.
 	Advice string
 
 	Iterations, Exchanges int

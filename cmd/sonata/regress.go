@@ -180,7 +180,10 @@ func (c *regressCommand) recordFit(fit *sonata.RegressionResult, stored *results
 		found["classes"] = stored.Classes
 	}
 	switch {
-	case nonzeros > 0 || fit.Stop != sonata.Converged:
+	case fit.Stop != sonata.Converged:
+	case fit.Advice != "":
+		c.warnf("%s", fit.Advice)
+	case nonzeros > 0:
 	case c.given("lambda"):
 		c.warnf("every coefficient is 0; features enter only with a --lambda below %.6g", fit.LambdaMax)
 	default:

@@ -111,6 +111,16 @@ func TestEveryPenaltyRunsAndUnusedShapesAreWarnedOf(t *testing.T) {
 	got.says(t, "every coefficient is 0")
 }
 
+func TestAPenaltyTooFlatForSeparableClassesIsWarnedOf(t *testing.T) {
+	data := linearStudy()
+	for i := range data.names {
+		data.Set(i, 6, float64(i%2))
+		data.Set(i, 1, float64(i%2)+float64(i%3)/10)
+	}
+	_, got := succeed(t, "regress", data.file(t), "--response", "y", "--loss", "logistic", "--penalty", "scad", "--lambda", "0.05")
+	got.says(t, "warning", "separate the classes")
+}
+
 func TestBadResponses(t *testing.T) {
 	file := save(t, "trial.csv", "sample,a,b,arm,same\nw,1,2,p,1\nx,4,1,q,1\ny,7,8,r,1\nz,3,3,p,1\n")
 	refused(t, exitUsage, []string{"regress", file}, "--response", "arm")
