@@ -81,8 +81,12 @@ func (a *Agents) refine(f *Features, view *matrix.View) (accurate bool, err erro
 		return false, err
 	}
 	dim := len(f.Mean)
-	sums, extremes := slices.Concat(m.Sum, m.Squares), slices.Concat(m.Max, m.Min)
-	a.Team.Axpby(extremes[dim:], -1, m.Min, 0, m.Min)
+	sums, extremes := slices.Concat(m.Sum, m.Squares), repeat(math.MaxFloat64, 2*dim)
+	for j, highest := range m.Max {
+		if highest == m.Min[j] { // other extremes are samples' own values, and stay at their site
+			extremes[j], extremes[dim+j] = highest, -highest
+		}
+	}
 	if err := a.Sum(sums); err != nil {
 		return false, err
 	}
