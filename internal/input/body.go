@@ -163,7 +163,7 @@ func (b *body) parse(part *batch, chunk stream.Chunk) error {
 
 // parseRow adds a record to the rows of numbers, or to the rows of text.
 func (b *body) parseRow(part *batch, record []byte, line int) error {
-	if len(record) < b.margin || bytes.Count(record[:b.margin], []byte{byte(b.separator)}) < b.margin {
+	if b.margin > 0 && bytes.Count(record[:min(b.margin, len(record))], []byte{byte(b.separator)}) < b.margin {
 		return fmt.Errorf("line %d has a cell to the left of the table: remove it, or give its column a name", line)
 	}
 	record = record[b.margin:]
@@ -237,6 +237,9 @@ func (t *table) merge(part *batch) error {
 	}
 	for k, j := range t.keepers {
 		c := &t.columns[j]
+		if cap(c.text)-len(c.text) < len(part.lines) { // by doubling, as append's small steps copy the names too often
+			c.text = slices.Grow(c.text, len(c.text)+len(part.lines))
+		}
 		for i := k; i < len(part.texts); i += len(t.keepers) {
 			c.text = append(c.text, part.texts[i])
 		}

@@ -76,7 +76,9 @@ func (r record) names() []string {
 
 // isComment knows a comment by its first byte. A spreadsheet may have put it in quotes.
 func isComment(line []byte) bool {
-	line = bytes.TrimLeft(line, " \"")
+	for len(line) > 0 && (line[0] == ' ' || line[0] == '"') {
+		line = line[1:]
+	}
 	return cell.OpensComment(line) || bytes.HasPrefix(line, []byte("```"))
 }
 

@@ -42,6 +42,9 @@ func (s Separator) Split(record []byte) (cells []string) {
 
 // IsBlank reports whether every cell of a record is empty.
 func (s Separator) IsBlank(record []byte) bool {
+	if len(record) > 0 && record[0] != byte(s) && '"' < record[0] && record[0] <= '~' {
+		return false
+	}
 	for i := 0; i <= len(record); {
 		var text []byte
 		if text, _, i = s.Next(record, i); len(text) > 0 {
@@ -103,7 +106,10 @@ func unescape(text []byte) []byte {
 // It returns the number of lines too.
 func (s Separator) Record(data []byte) (record, rest []byte, lines int) {
 	end, lines, _ := s.recordEnd(data)
-	record, rest = bytes.TrimRight(data[:end], "\r\x00\x1a"), data[min(end+1, len(data)):]
+	record, rest = data[:end], data[min(end+1, len(data)):]
+	for ; end > 0 && (data[end-1] == '\r' || data[end-1] == 0 || data[end-1] == 0x1a); end-- {
+		record = data[:end-1]
+	}
 	if s == Space {
 		record = bytes.TrimSpace(record)
 	}
