@@ -16,9 +16,9 @@ const (
 // finish turns the short side's vectors into a result measured on the data.
 // While that falls short it refines them by subspace iteration, which removes what rounding left.
 func (s *solver) finish(found kernel.Matrix, complete bool) (r *Result, err error) {
-	samples, features := s.data.Dims()
+	_, features := s.data.Dims()
 	s.between = kernel.Matrix{} // the result may have its memory
-	r = &Result{Vectors: found, Scores: kernel.NewMatrix(samples, s.Components), Block: s.Block}
+	r = &Result{Vectors: found, Scores: s.scores, Block: s.Block}
 	image := kernel.NewMatrix(features, s.Components)
 	if s.wide {
 		if r.Vectors, err = s.toFeatures(found); err != nil {

@@ -112,7 +112,7 @@ func (l *lanczos) start() (limit int) {
 	if limit = capacity(l.want, width); limit+2*width >= l.room {
 		limit = l.room
 	}
-	l.basis, l.projected, l.size = kernel.NewMatrix(l.short, l.locked.Cols+limit), kernel.NewMatrix(limit, limit), 0
+	l.basis, l.projected, l.size = l.newBasis(l.locked.Cols+limit), kernel.NewMatrix(limit, limit), 0
 	l.block, l.image = linalg.Random(l.short, width, l.Seed+uint64(l.locked.Cols)), kernel.NewMatrix(l.short, width)
 	if l.locked.Cols > 0 {
 		linalg.Copy(l.known(), l.locked)

@@ -71,6 +71,7 @@ type solver struct {
 	wide, gram  bool
 	iterations  int
 	between     kernel.Matrix // long × Block, between the two products of a step
+	scores      kernel.Matrix // the result's, which hold the basis until then if they can
 	vouched     *Result       // all but the vectors, if the Gram matrix has shown that they converge
 }
 
@@ -80,6 +81,8 @@ func PCA(ctx context.Context, t *team.Team, data *matrix.View, o Options) (*Resu
 	if err != nil {
 		return nil, err
 	}
+	samples, _ := data.Dims()
+	s.scores = kernel.NewMatrix(samples, s.Components)
 	found, complete, err := s.search()
 	if err != nil {
 		return nil, err
@@ -141,6 +144,14 @@ func (s *solver) bytes() int64 {
 		values += short * short
 	}
 	return int64(min(8*values, 1<<62))
+}
+
+// newBasis returns room for that many vectors on the short side, with any values in it.
+func (s *solver) newBasis(vectors int) kernel.Matrix {
+	if s.short*vectors <= len(s.scores.Data) {
+		return kernel.Shape(s.scores.Data, s.short, vectors)
+	}
+	return kernel.NewMatrix(s.short, vectors)
 }
 
 func (s *solver) report(values []float64, residual float64) {
