@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"sync"
 	"unsafe"
 
@@ -102,7 +103,8 @@ func (s *settings) openDevice() (err error) {
 	defer gpu.Unlock()
 	if gpu.device == nil {
 		if gpu.device, err = cuda.Open(); err != nil {
-			return statusError{C.SONATA_ERROR_BACKEND, fmt.Errorf("backend cuda cannot run here: %w", err)}
+			reason := strings.ReplaceAll(err.Error(), "`make cuda`", "`make lib-cuda`")
+			return statusError{C.SONATA_ERROR_BACKEND, errors.New("backend cuda cannot run here: " + reason)}
 		}
 	}
 	s.Device = gpu.device

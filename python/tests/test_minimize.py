@@ -59,7 +59,7 @@ def test_penalties_and_sets(terms, expected):
 
 
 def test_trace():
-    result = minimize(distance, np.zeros(3), agents=3, tau=30, step=0.5, rounds=2)
+    result = minimize(distance, np.zeros(3), graph=[(0, 1), (1, 2), (2, 0)], tau=30, step=0.5, rounds=2)
     trace = result.trace
     assert len(trace.iteration) > 2
     assert trace.iteration[-1] == result.n_iter

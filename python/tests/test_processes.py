@@ -37,8 +37,8 @@ def test_threads_get_their_own_answers_and_errors(data):
     "endless",
     [
         "sonata_opt.PCA(3, agents=6, **forever).fit(data)",
-        "sonata_opt.SparsePCA(3, agents=6, **forever).fit(data)",
-        "sonata_opt.SparseRegression(0.01, agents=6, **forever).fit(data, data[:, 0])",
+        "sonata_opt.SparsePCA(3, **forever).fit(data)",
+        "sonata_opt.SparseRegression(0.01, **forever).fit(data, data[:, 0])",
         "sonata_opt.minimize(lambda i, x: (x @ x, 2 * x), [1.0], agents=3, **forever)",
     ],
 )
@@ -55,6 +55,27 @@ def test_ctrl_c(run_script, endless):
             print("stopped, and then", fit(2))
     """)
     assert output == "stopped, and then 2\n"  # and the process has ended, which it would not with a solve running
+
+
+def test_a_second_ctrl_c_leaves_a_stuck_loss(run_script):
+    output = run_script(f"""{PRELUDE}
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        left = threading.Event()
+
+        def stuck(agent, x):
+            for _ in range(2):
+                time.sleep(0.5)
+                os.kill(os.getpid(), signal.SIGINT)
+            left.wait()
+            return x @ x, 2 * x
+
+        try:
+            sonata_opt.minimize(stuck, [1.0])
+        except KeyboardInterrupt:
+            left.set()
+            print("left")
+    """)
+    assert output == "left\n"
 
 
 def test_a_fork_works_before_first_use_and_is_refused_after(run_script):

@@ -18,7 +18,9 @@ def interruptibly(call: Callable[[], T], settings: _abi.Settings, calls_python: 
     """Makes the call. If a handler raises meanwhile, it cancels the call and raises the same."""
     if threading.current_thread() is not threading.main_thread():
         return call()
-    return _on_another_thread(call, settings) if calls_python else _polled(call, settings)
+    if calls_python or settings.agents:  # weighing a large network can take long, and cannot be cancelled
+        return _on_another_thread(call, settings)
+    return _polled(call, settings)  # which spares a short solve the start of a thread
 
 
 def _polled(call: Callable[[], T], settings: _abi.Settings) -> T:
