@@ -52,6 +52,7 @@ IN_PLACE = {
     "float32 csc": lambda x: sparse.csc_array(x.astype(np.float32)),
     "64-bit csr": lambda x: wide_indices(sparse.csr_array(x)),
     "unsorted csr": unsorted,
+    "unsorted float32 csr": lambda x: unsorted(x.astype(np.float32)),
 }
 CONVERTED = {
     "integers": lambda x: x.astype(np.int16),
@@ -61,7 +62,7 @@ CONVERTED = {
     "big-endian": lambda x: x.astype(">f8"),
     "unaligned": unaligned,
     "coo": sparse.coo_array,
-    "integer csr": lambda x: sparse.csr_array(x.astype(np.int64)),
+    "unsorted integer csr": lambda x: unsorted(x.astype(np.int64)),
     "stored twice": stored_twice,
 }
 

@@ -8,7 +8,7 @@ from sklearn.utils import check_array
 
 from . import _arguments
 from ._decomposition import PCA
-from ._estimator import ACCEPTED_TO_FIT
+from ._estimator import ACCEPTED_TO_FIT, project
 
 _DEFAULT_COMPONENTS = 50
 _VARIABLE = "highly_variable"
@@ -90,7 +90,7 @@ def pca(
     assert scores is not None
     if not zero_center:  # scanpy then reports the scores' spread about their means, with divisor n
         samples = data.shape[0]
-        means = np.asarray(data.mean(axis=0, dtype=np.float64)).ravel()
+        means = project(data.T, np.full(samples, 1 / samples))
         variance, total = scores.var(axis=0), total * (samples - 1) / samples - means @ means
     loadings = np.zeros((adata.n_vars, len(variance)))
     loadings[slice(None) if mask is None else mask] = found.loadings
