@@ -16,6 +16,8 @@ const (
 	// grace is how long a Sweep leaves a busy worker's tasks alone. Where cores share
 	// no cache, taking one drags its data over and back, at several times its cost.
 	grace = 300 * time.Microsecond
+	// A worker that is waited for in this many Sweeps in a row gives up a task for good.
+	maxLag = 3
 )
 
 // Team is a backend's kernels and the threads that run them. One goroutine drives it at a time.
@@ -23,12 +25,13 @@ type Team struct {
 	*kernel.Backend
 	bells []chan struct{} // one for each worker but the driver, which is worker 0
 
-	body     func(worker, task int)
-	tasks    int
-	backward bool
-	shares   []share      // by worker
-	pending  atomic.Int64 // tasks not yet finished
-	fault    atomic.Pointer[any]
+	body        func(worker, task int)
+	edges       []int // of the workers' ranges: even or swept
+	even, swept []int
+	backward    bool
+	shares      []share      // by worker
+	pending     atomic.Int64 // tasks not yet finished
+	fault       atomic.Pointer[any]
 }
 
 // share counts the unclaimed tasks of one worker's range, on a cache line of its own. A worker keeps
@@ -36,7 +39,9 @@ type Team struct {
 type share struct {
 	left    atomic.Int64
 	guarded atomic.Int64 // the size of the range in a Sweep, and otherwise 0
-	_       [112]byte
+	awaited atomic.Bool
+	lag     int // the driver's count of Sweeps in a row in which it was awaited
+	_       [96]byte
 }
 
 // busy reports whether a guarded range is begun and not finished.
@@ -47,6 +52,7 @@ func (s *share) busy() bool {
 
 // await gives a busy owner some time to finish.
 func (s *share) await() {
+	s.awaited.Store(true)
 	for deadline := time.Now().Add(grace); s.busy(); {
 		if time.Until(deadline) < 0 {
 			s.guarded.Store(0) // so that no other worker waits again
@@ -60,6 +66,7 @@ func New(backend *kernel.Backend, threads int) *Team {
 		threads = runtime.GOMAXPROCS(0)
 	}
 	t := &Team{Backend: backend, bells: make([]chan struct{}, threads-1), shares: make([]share, threads)}
+	t.even, t.swept = make([]int, threads+1), make([]int, threads+1)
 	for i := range t.bells {
 		t.bells[i] = make(chan struct{}, 1)
 		go t.serve(i+1, t.bells[i])
@@ -99,10 +106,11 @@ func (t *Team) loop(tasks int, backward, guard bool, body func(worker, task int)
 		}
 		return
 	}
-	t.body, t.tasks, t.backward = body, tasks, backward
+	t.body, t.backward = body, backward
+	t.divide(tasks, guard)
 	t.pending.Store(int64(tasks))
 	for owner := range t.shares {
-		size, guarded := int64(t.edge(owner+1)-t.edge(owner)), int64(0)
+		size, guarded := int64(t.edges[owner+1]-t.edges[owner]), int64(0)
 		if guard {
 			guarded = size
 		}
@@ -134,7 +142,33 @@ func (t *Team) serve(worker int, bell <-chan struct{}) {
 	}
 }
 
-func (t *Team) edge(owner int) int { return owner * t.tasks / len(t.shares) }
+// divide sets the workers' ranges. Sweeps keep theirs, and follow the cores' speeds a task at a time.
+func (t *Team) divide(tasks int, sweeping bool) {
+	last := len(t.shares)
+	if t.edges = t.even; sweeping {
+		t.edges = t.swept
+	}
+	if t.edges[last] != tasks {
+		for owner := range t.edges {
+			t.edges[owner] = owner * tasks / last
+		}
+	}
+	for owner := 0; sweeping && owner < last; owner++ {
+		s := &t.shares[owner]
+		if s.lag++; !s.awaited.Swap(false) {
+			s.lag = 0
+		}
+		switch {
+		case s.lag < maxLag || t.edges[owner+1]-t.edges[owner] < 2:
+		case owner+1 < last && t.shares[owner+1].lag == 0:
+			t.edges[owner+1]--
+			s.lag = 0
+		case owner > 0:
+			t.edges[owner]++
+			s.lag = 0
+		}
+	}
+}
 
 // pick returns the next of the tasks from lo to hi, when left of them are left.
 func pick(lo, hi, left int, backward bool) int {
@@ -153,7 +187,7 @@ func (t *Team) drain(worker int) (worked bool) {
 		}
 		for counter := &t.shares[owner].left; counter.Load() > 0; {
 			if left := int(counter.Add(-1)) + 1; left > 0 {
-				t.run(worker, pick(t.edge(owner), t.edge(owner+1), left, t.backward))
+				t.run(worker, pick(t.edges[owner], t.edges[owner+1], left, t.backward))
 				worked = true
 			}
 		}

@@ -1,6 +1,7 @@
 package team
 
 import (
+	"slices"
 	"sync/atomic"
 	"testing"
 )
@@ -18,6 +19,23 @@ func TestEveryTaskRunsOnce(t *testing.T) {
 			}
 		}
 		crew.Close()
+	}
+}
+
+func TestSweepsShiftWorkFromALaggingWorker(t *testing.T) {
+	crew := New(nil, 3)
+	defer crew.Close()
+	for range 10 * maxLag {
+		crew.shares[1].awaited.Store(true)
+		crew.divide(12, true)
+	}
+	if want := []int{0, 4, 5, 12}; !slices.Equal(crew.edges, want) {
+		t.Errorf("the ranges' edges are %v, want %v", crew.edges, want)
+	}
+	var sum atomic.Int64
+	crew.Sweep(12, true, func(_, task int) { sum.Add(1 << (4 * task)) })
+	if sum.Load() != 0x111111111111 {
+		t.Errorf("the tasks ran %x times", sum.Load())
 	}
 }
 
