@@ -197,8 +197,12 @@ func (v *vectors) advance(t *tile) {
 	if mixesY {
 		y = t.v
 	}
-	v.track(t, y)
-	v.propose(t, y)
+	if v.owed && v.owedMix == nil && v.data.fused() && step.Solve == nil && !step.Accelerated && step.Prox.Weight == nil {
+		v.crew.GatherProx(t.u, t.x, y, t.y, v.expansion, v.data.packed[t.index], v.moves)
+	} else {
+		v.track(t, y)
+		v.propose(t, y)
+	}
 
 	if mixesY && !step.CombineFirst && len(step.Mix.Stages) == 1 && v.data.fused() {
 		v.mixAndScore(t, step.Mix.Stages[0])

@@ -33,6 +33,7 @@ type microKernels struct {
 	standardize     func(*standardizeArgs)
 	widen           func(*widenArgs)
 	prox            func(*proxArgs)
+	gatherProx      func(*gatherProxArgs)
 	score           func(*scoreArgs)
 	peak            func(*peakArgs)
 }

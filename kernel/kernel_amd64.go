@@ -3,8 +3,8 @@
 package kernel
 
 var assembly = map[string]microKernels{
-	"avx2":   {applyAVX2, gramAVX2, gatherAVX2, scatterAVX2, tallyAVX2, axpbyAVX2, standardizeAVX2, widenAVX2, proxAVX2, scoreAVX2, peakAVX2},
-	"avx512": {applyAVX512, gramAVX512, gatherAVX512, scatterAVX512, tallyAVX512, axpbyAVX512, standardizeAVX512, widenAVX512, proxAVX512, scoreAVX512, peakAVX512},
+	"avx2":   {applyAVX2, gramAVX2, gatherAVX2, scatterAVX2, tallyAVX2, axpbyAVX2, standardizeAVX2, widenAVX2, proxAVX2, gatherProxAVX2, scoreAVX2, peakAVX2},
+	"avx512": {applyAVX512, gramAVX512, gatherAVX512, scatterAVX512, tallyAVX512, axpbyAVX512, standardizeAVX512, widenAVX512, proxAVX512, gatherProxAVX512, scoreAVX512, peakAVX512},
 }
 
 func applyAVX2(args *product)
@@ -16,6 +16,7 @@ func axpbyAVX2(args *axpbyArgs)
 func standardizeAVX2(args *standardizeArgs)
 func widenAVX2(args *widenArgs)
 func proxAVX2(args *proxArgs)
+func gatherProxAVX2(args *gatherProxArgs)
 func scoreAVX2(args *scoreArgs)
 func peakAVX2(args *peakArgs)
 
@@ -28,5 +29,6 @@ func axpbyAVX512(args *axpbyArgs)
 func standardizeAVX512(args *standardizeArgs)
 func widenAVX512(args *widenArgs)
 func proxAVX512(args *proxArgs)
+func gatherProxAVX512(args *gatherProxArgs)
 func scoreAVX512(args *scoreArgs)
 func peakAVX512(args *peakArgs)

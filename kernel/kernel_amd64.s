@@ -5413,6 +5413,573 @@ GLOBL bits3fe5555555555555<>(SB), RODATA|NOPTR, $8
 DATA bits4000000000000000<>+0(SB)/8, $0x4000000000000000
 GLOBL bits4000000000000000<>(SB), RODATA|NOPTR, $8
 
+// func gatherProxAVX2(args *gatherProxArgs)
+// Requires: AVX, FMA3
+TEXT ·gatherProxAVX2(SB), NOSPLIT, $0-8
+	MOVQ args+0(FP), AX
+	MOVQ sparseProduct_index+0(AX), R8
+	MOVQ product_a+0(AX), R9
+	MOVQ product_bStride+0(AX), R10
+	SHLQ $0x03, R10
+	MOVQ product_inner+0(AX), R11
+	MOVQ $+0, CX
+
+next:
+	MOVQ product_cols+0(AX), R12
+	SUBQ CX, R12
+	CMPQ R12, $+1
+	JLT  done
+	CMPQ R12, $+32
+	JLT  after_8_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row:
+	MOVQ    product_base+0(AX), R12
+	CMPQ    R12, $+0
+	JEQ     no_base
+	MOVQ    product_baseStride+0(AX), R12
+	IMULQ   BX, R12
+	ADDQ    CX, R12
+	MOVQ    product_base+0(AX), R13
+	LEAQ    (R13)(R12*8), R12
+	VMOVUPD (R12), Y0
+	VMOVUPD 32(R12), Y1
+	VMOVUPD 64(R12), Y2
+	VMOVUPD 96(R12), Y3
+	VMOVUPD 128(R12), Y4
+	VMOVUPD 160(R12), Y5
+	VMOVUPD 192(R12), Y6
+	VMOVUPD 224(R12), Y7
+	JMP     started
+
+no_base:
+	VXORPD X0, X0, X0
+	VXORPD X1, X1, X1
+	VXORPD X2, X2, X2
+	VXORPD X3, X3, X3
+	VXORPD X4, X4, X4
+	VXORPD X5, X5, X5
+	VXORPD X6, X6, X6
+	VXORPD X7, X7, X7
+
+started:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_2
+	PCALIGN $+16
+
+loop:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y8
+	VFMADD231PD  (R12), Y8, Y0
+	VFMADD231PD  32(R12), Y8, Y1
+	VFMADD231PD  64(R12), Y8, Y2
+	VFMADD231PD  96(R12), Y8, Y3
+	VFMADD231PD  128(R12), Y8, Y4
+	VFMADD231PD  160(R12), Y8, Y5
+	VFMADD231PD  192(R12), Y8, Y6
+	VFMADD231PD  224(R12), Y8, Y7
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop
+
+done_2:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Y0, (R12)
+	VMOVUPD      Y1, 32(R12)
+	VMOVUPD      Y2, 64(R12)
+	VMOVUPD      Y3, 96(R12)
+	VMOVUPD      Y4, 128(R12)
+	VMOVUPD      Y5, 160(R12)
+	VMOVUPD      Y6, 192(R12)
+	VMOVUPD      Y7, 224(R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Y8
+	VBROADCASTSD Prox_Keep+0(DX), Y9
+	VBROADCASTSD Prox_Take+0(DX), Y10
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Y11
+	VMULPD       Y8, Y0, Y0
+	VSUBPD       Y0, Y11, Y0
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y0, Y10, Y11
+	VMOVUPD      Y11, (R13)
+	VMOVUPD      32(R12), Y11
+	VMULPD       Y8, Y1, Y1
+	VSUBPD       Y1, Y11, Y1
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y1, Y10, Y11
+	VMOVUPD      Y11, 32(R13)
+	VMOVUPD      64(R12), Y11
+	VMULPD       Y8, Y2, Y2
+	VSUBPD       Y2, Y11, Y2
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y2, Y10, Y11
+	VMOVUPD      Y11, 64(R13)
+	VMOVUPD      96(R12), Y11
+	VMULPD       Y8, Y3, Y3
+	VSUBPD       Y3, Y11, Y3
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y3, Y10, Y11
+	VMOVUPD      Y11, 96(R13)
+	VMOVUPD      128(R12), Y11
+	VMULPD       Y8, Y4, Y4
+	VSUBPD       Y4, Y11, Y4
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y4, Y10, Y11
+	VMOVUPD      Y11, 128(R13)
+	VMOVUPD      160(R12), Y11
+	VMULPD       Y8, Y5, Y5
+	VSUBPD       Y5, Y11, Y5
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y5, Y10, Y11
+	VMOVUPD      Y11, 160(R13)
+	VMOVUPD      192(R12), Y11
+	VMULPD       Y8, Y6, Y6
+	VSUBPD       Y6, Y11, Y6
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y6, Y10, Y11
+	VMOVUPD      Y11, 192(R13)
+	VMOVUPD      224(R12), Y11
+	VMULPD       Y8, Y7, Y7
+	VSUBPD       Y7, Y11, Y7
+	VMULPD       Y11, Y9, Y11
+	VFMADD231PD  Y7, Y10, Y11
+	VMOVUPD      Y11, 224(R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row
+	ADDQ         $+32, CX
+	JMP          next
+
+after_8_vectors:
+	CMPQ R12, $+16
+	JLT  after_4_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_2:
+	MOVQ    product_base+0(AX), R12
+	CMPQ    R12, $+0
+	JEQ     no_base_2
+	MOVQ    product_baseStride+0(AX), R12
+	IMULQ   BX, R12
+	ADDQ    CX, R12
+	MOVQ    product_base+0(AX), R13
+	LEAQ    (R13)(R12*8), R12
+	VMOVUPD (R12), Y0
+	VMOVUPD 32(R12), Y1
+	VMOVUPD 64(R12), Y2
+	VMOVUPD 96(R12), Y3
+	JMP     started_2
+
+no_base_2:
+	VXORPD X0, X0, X0
+	VXORPD X1, X1, X1
+	VXORPD X2, X2, X2
+	VXORPD X3, X3, X3
+
+started_2:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_3
+	PCALIGN $+16
+
+loop_2:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y4
+	VFMADD231PD  (R12), Y4, Y0
+	VFMADD231PD  32(R12), Y4, Y1
+	VFMADD231PD  64(R12), Y4, Y2
+	VFMADD231PD  96(R12), Y4, Y3
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_2
+
+done_3:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Y0, (R12)
+	VMOVUPD      Y1, 32(R12)
+	VMOVUPD      Y2, 64(R12)
+	VMOVUPD      Y3, 96(R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Y4
+	VBROADCASTSD Prox_Keep+0(DX), Y5
+	VBROADCASTSD Prox_Take+0(DX), Y6
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Y7
+	VMULPD       Y4, Y0, Y0
+	VSUBPD       Y0, Y7, Y0
+	VMULPD       Y7, Y5, Y7
+	VFMADD231PD  Y0, Y6, Y7
+	VMOVUPD      Y7, (R13)
+	VMOVUPD      32(R12), Y7
+	VMULPD       Y4, Y1, Y1
+	VSUBPD       Y1, Y7, Y1
+	VMULPD       Y7, Y5, Y7
+	VFMADD231PD  Y1, Y6, Y7
+	VMOVUPD      Y7, 32(R13)
+	VMOVUPD      64(R12), Y7
+	VMULPD       Y4, Y2, Y2
+	VSUBPD       Y2, Y7, Y2
+	VMULPD       Y7, Y5, Y7
+	VFMADD231PD  Y2, Y6, Y7
+	VMOVUPD      Y7, 64(R13)
+	VMOVUPD      96(R12), Y7
+	VMULPD       Y4, Y3, Y3
+	VSUBPD       Y3, Y7, Y3
+	VMULPD       Y7, Y5, Y7
+	VFMADD231PD  Y3, Y6, Y7
+	VMOVUPD      Y7, 96(R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_2
+	ADDQ         $+16, CX
+	JMP          next
+
+after_4_vectors:
+	CMPQ R12, $+8
+	JLT  after_2_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_3:
+	MOVQ    product_base+0(AX), R12
+	CMPQ    R12, $+0
+	JEQ     no_base_3
+	MOVQ    product_baseStride+0(AX), R12
+	IMULQ   BX, R12
+	ADDQ    CX, R12
+	MOVQ    product_base+0(AX), R13
+	LEAQ    (R13)(R12*8), R12
+	VMOVUPD (R12), Y0
+	VMOVUPD 32(R12), Y1
+	JMP     started_3
+
+no_base_3:
+	VXORPD X0, X0, X0
+	VXORPD X1, X1, X1
+
+started_3:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_4
+	PCALIGN $+16
+
+loop_3:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y2
+	VFMADD231PD  (R12), Y2, Y0
+	VFMADD231PD  32(R12), Y2, Y1
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_3
+
+done_4:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Y0, (R12)
+	VMOVUPD      Y1, 32(R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Y2
+	VBROADCASTSD Prox_Keep+0(DX), Y3
+	VBROADCASTSD Prox_Take+0(DX), Y4
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Y5
+	VMULPD       Y2, Y0, Y0
+	VSUBPD       Y0, Y5, Y0
+	VMULPD       Y5, Y3, Y5
+	VFMADD231PD  Y0, Y4, Y5
+	VMOVUPD      Y5, (R13)
+	VMOVUPD      32(R12), Y5
+	VMULPD       Y2, Y1, Y1
+	VSUBPD       Y1, Y5, Y1
+	VMULPD       Y5, Y3, Y5
+	VFMADD231PD  Y1, Y4, Y5
+	VMOVUPD      Y5, 32(R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_3
+	ADDQ         $+8, CX
+	JMP          next
+
+after_2_vectors:
+	CMPQ R12, $+4
+	JLT  after_1_vectors
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_4:
+	MOVQ    product_base+0(AX), R12
+	CMPQ    R12, $+0
+	JEQ     no_base_4
+	MOVQ    product_baseStride+0(AX), R12
+	IMULQ   BX, R12
+	ADDQ    CX, R12
+	MOVQ    product_base+0(AX), R13
+	LEAQ    (R13)(R12*8), R12
+	VMOVUPD (R12), Y0
+	JMP     started_4
+
+no_base_4:
+	VXORPD X0, X0, X0
+
+started_4:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_5
+	PCALIGN $+16
+
+loop_4:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y1
+	VFMADD231PD  (R12), Y1, Y0
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_4
+
+done_5:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Y0, (R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Y1
+	VBROADCASTSD Prox_Keep+0(DX), Y2
+	VBROADCASTSD Prox_Take+0(DX), Y3
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Y4
+	VMULPD       Y1, Y0, Y0
+	VSUBPD       Y0, Y4, Y0
+	VMULPD       Y4, Y2, Y4
+	VFMADD231PD  Y0, Y3, Y4
+	VMOVUPD      Y4, (R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_4
+	ADDQ         $+4, CX
+	JMP          next
+
+after_1_vectors:
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_5:
+	MOVQ   product_base+0(AX), R12
+	CMPQ   R12, $+0
+	JEQ    no_base_5
+	MOVQ   product_baseStride+0(AX), R12
+	IMULQ  BX, R12
+	ADDQ   CX, R12
+	MOVQ   product_base+0(AX), R13
+	LEAQ   (R13)(R12*8), R12
+	VMOVSD (R12), X0
+	JMP    started_5
+
+no_base_5:
+	VXORPD X0, X0, X0
+
+started_5:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_6
+	PCALIGN $+16
+
+loop_5:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Y1
+	VMOVSD       (R12), X2
+	VFMADD231PD  Y2, Y1, Y0
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_5
+
+done_6:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVSD       X0, (R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Y1
+	VBROADCASTSD Prox_Keep+0(DX), Y2
+	VBROADCASTSD Prox_Take+0(DX), Y3
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVSD       (R12), X4
+	VMULPD       Y1, Y0, Y0
+	VSUBPD       Y0, Y4, Y0
+	VMULPD       Y4, Y2, Y4
+	VFMADD231PD  Y0, Y3, Y4
+	VMOVSD       X4, (R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_5
+	ADDQ         $+1, CX
+	JMP          next
+
+done:
+	MOVQ $+1, BX
+	MOVQ BX, sparseProduct_done+0(AX)
+
+fault:
+	VZEROUPPER
+	RET
+
 // func scoreAVX2(args *scoreArgs)
 // Requires: AVX, FMA3, MMX+
 TEXT ·scoreAVX2(SB), NOSPLIT, $0-8
@@ -13648,6 +14215,608 @@ sum:
 	MOVQ          proxArgs_dst+Matrix_Rows+0(AX), DX
 	CMPQ          BX, DX
 	JLT           row
+	VZEROUPPER
+	RET
+
+// func gatherProxAVX512(args *gatherProxArgs)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·gatherProxAVX512(SB), NOSPLIT, $0-8
+	MOVQ args+0(FP), AX
+	MOVQ sparseProduct_index+0(AX), R8
+	MOVQ product_a+0(AX), R9
+	MOVQ product_bStride+0(AX), R10
+	SHLQ $0x03, R10
+	MOVQ product_inner+0(AX), R11
+	MOVQ $+0, CX
+
+next:
+	MOVQ    product_cols+0(AX), R12
+	SUBQ    CX, R12
+	CMPQ    R12, $+1
+	JLT     done
+	CMPQ    R12, $+57
+	JLT     after_8_vectors
+	ADDQ    $-56, R12
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row:
+	MOVQ      product_base+0(AX), R12
+	CMPQ      R12, $+0
+	JEQ       no_base
+	MOVQ      product_baseStride+0(AX), R12
+	IMULQ     BX, R12
+	ADDQ      CX, R12
+	MOVQ      product_base+0(AX), R13
+	LEAQ      (R13)(R12*8), R12
+	VMOVUPD   (R12), Z0
+	VMOVUPD   64(R12), Z1
+	VMOVUPD   128(R12), Z2
+	VMOVUPD   192(R12), Z3
+	VMOVUPD   256(R12), Z4
+	VMOVUPD   320(R12), Z5
+	VMOVUPD   384(R12), Z6
+	VMOVUPD.Z 448(R12), K1, Z7
+	JMP       started
+
+no_base:
+	VXORPD X0, X0, X0
+	VXORPD X1, X1, X1
+	VXORPD X2, X2, X2
+	VXORPD X3, X3, X3
+	VXORPD X4, X4, X4
+	VXORPD X5, X5, X5
+	VXORPD X6, X6, X6
+	VXORPD X7, X7, X7
+
+started:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_2
+	PCALIGN $+16
+
+loop:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z8
+	VFMADD231PD  (R12), Z8, Z0
+	VFMADD231PD  64(R12), Z8, Z1
+	VFMADD231PD  128(R12), Z8, Z2
+	VFMADD231PD  192(R12), Z8, Z3
+	VFMADD231PD  256(R12), Z8, Z4
+	VFMADD231PD  320(R12), Z8, Z5
+	VFMADD231PD  384(R12), Z8, Z6
+	VMOVUPD.Z    448(R12), K1, Z9
+	VFMADD231PD  Z9, Z8, Z7
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop
+
+done_2:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Z0, (R12)
+	VMOVUPD      Z1, 64(R12)
+	VMOVUPD      Z2, 128(R12)
+	VMOVUPD      Z3, 192(R12)
+	VMOVUPD      Z4, 256(R12)
+	VMOVUPD      Z5, 320(R12)
+	VMOVUPD      Z6, 384(R12)
+	VMOVUPD      Z7, K1, 448(R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Z8
+	VBROADCASTSD Prox_Keep+0(DX), Z9
+	VBROADCASTSD Prox_Take+0(DX), Z10
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Z11
+	VMULPD       Z8, Z0, Z0
+	VSUBPD       Z0, Z11, Z0
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z0, Z10, Z11
+	VMOVUPD      Z11, (R13)
+	VMOVUPD      64(R12), Z11
+	VMULPD       Z8, Z1, Z1
+	VSUBPD       Z1, Z11, Z1
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z1, Z10, Z11
+	VMOVUPD      Z11, 64(R13)
+	VMOVUPD      128(R12), Z11
+	VMULPD       Z8, Z2, Z2
+	VSUBPD       Z2, Z11, Z2
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z2, Z10, Z11
+	VMOVUPD      Z11, 128(R13)
+	VMOVUPD      192(R12), Z11
+	VMULPD       Z8, Z3, Z3
+	VSUBPD       Z3, Z11, Z3
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z3, Z10, Z11
+	VMOVUPD      Z11, 192(R13)
+	VMOVUPD      256(R12), Z11
+	VMULPD       Z8, Z4, Z4
+	VSUBPD       Z4, Z11, Z4
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z4, Z10, Z11
+	VMOVUPD      Z11, 256(R13)
+	VMOVUPD      320(R12), Z11
+	VMULPD       Z8, Z5, Z5
+	VSUBPD       Z5, Z11, Z5
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z5, Z10, Z11
+	VMOVUPD      Z11, 320(R13)
+	VMOVUPD      384(R12), Z11
+	VMULPD       Z8, Z6, Z6
+	VSUBPD       Z6, Z11, Z6
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z6, Z10, Z11
+	VMOVUPD      Z11, 384(R13)
+	VMOVUPD.Z    448(R12), K1, Z11
+	VMULPD       Z8, Z7, Z7
+	VSUBPD       Z7, Z11, Z7
+	VMULPD       Z11, Z9, Z11
+	VFMADD231PD  Z7, Z10, Z11
+	VMOVUPD      Z11, K1, 448(R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row
+	ADDQ         $+64, CX
+	JMP          next
+
+after_8_vectors:
+	CMPQ    R12, $+25
+	JLT     after_4_vectors
+	ADDQ    $-24, R12
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row_2:
+	MOVQ      product_base+0(AX), R12
+	CMPQ      R12, $+0
+	JEQ       no_base_2
+	MOVQ      product_baseStride+0(AX), R12
+	IMULQ     BX, R12
+	ADDQ      CX, R12
+	MOVQ      product_base+0(AX), R13
+	LEAQ      (R13)(R12*8), R12
+	VMOVUPD   (R12), Z0
+	VMOVUPD   64(R12), Z1
+	VMOVUPD   128(R12), Z2
+	VMOVUPD.Z 192(R12), K1, Z3
+	JMP       started_2
+
+no_base_2:
+	VXORPD X0, X0, X0
+	VXORPD X1, X1, X1
+	VXORPD X2, X2, X2
+	VXORPD X3, X3, X3
+
+started_2:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_3
+	PCALIGN $+16
+
+loop_2:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z4
+	VFMADD231PD  (R12), Z4, Z0
+	VFMADD231PD  64(R12), Z4, Z1
+	VFMADD231PD  128(R12), Z4, Z2
+	VMOVUPD.Z    192(R12), K1, Z5
+	VFMADD231PD  Z5, Z4, Z3
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_2
+
+done_3:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Z0, (R12)
+	VMOVUPD      Z1, 64(R12)
+	VMOVUPD      Z2, 128(R12)
+	VMOVUPD      Z3, K1, 192(R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Z4
+	VBROADCASTSD Prox_Keep+0(DX), Z5
+	VBROADCASTSD Prox_Take+0(DX), Z6
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Z7
+	VMULPD       Z4, Z0, Z0
+	VSUBPD       Z0, Z7, Z0
+	VMULPD       Z7, Z5, Z7
+	VFMADD231PD  Z0, Z6, Z7
+	VMOVUPD      Z7, (R13)
+	VMOVUPD      64(R12), Z7
+	VMULPD       Z4, Z1, Z1
+	VSUBPD       Z1, Z7, Z1
+	VMULPD       Z7, Z5, Z7
+	VFMADD231PD  Z1, Z6, Z7
+	VMOVUPD      Z7, 64(R13)
+	VMOVUPD      128(R12), Z7
+	VMULPD       Z4, Z2, Z2
+	VSUBPD       Z2, Z7, Z2
+	VMULPD       Z7, Z5, Z7
+	VFMADD231PD  Z2, Z6, Z7
+	VMOVUPD      Z7, 128(R13)
+	VMOVUPD.Z    192(R12), K1, Z7
+	VMULPD       Z4, Z3, Z3
+	VSUBPD       Z3, Z7, Z3
+	VMULPD       Z7, Z5, Z7
+	VFMADD231PD  Z3, Z6, Z7
+	VMOVUPD      Z7, K1, 192(R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_2
+	ADDQ         $+32, CX
+	JMP          next
+
+after_4_vectors:
+	CMPQ    R12, $+9
+	JLT     after_2_vectors
+	ADDQ    $-8, R12
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row_3:
+	MOVQ      product_base+0(AX), R12
+	CMPQ      R12, $+0
+	JEQ       no_base_3
+	MOVQ      product_baseStride+0(AX), R12
+	IMULQ     BX, R12
+	ADDQ      CX, R12
+	MOVQ      product_base+0(AX), R13
+	LEAQ      (R13)(R12*8), R12
+	VMOVUPD   (R12), Z0
+	VMOVUPD.Z 64(R12), K1, Z1
+	JMP       started_3
+
+no_base_3:
+	VXORPD X0, X0, X0
+	VXORPD X1, X1, X1
+
+started_3:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_4
+	PCALIGN $+16
+
+loop_3:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z2
+	VFMADD231PD  (R12), Z2, Z0
+	VMOVUPD.Z    64(R12), K1, Z3
+	VFMADD231PD  Z3, Z2, Z1
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_3
+
+done_4:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Z0, (R12)
+	VMOVUPD      Z1, K1, 64(R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Z2
+	VBROADCASTSD Prox_Keep+0(DX), Z3
+	VBROADCASTSD Prox_Take+0(DX), Z4
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD      (R12), Z5
+	VMULPD       Z2, Z0, Z0
+	VSUBPD       Z0, Z5, Z0
+	VMULPD       Z5, Z3, Z5
+	VFMADD231PD  Z0, Z4, Z5
+	VMOVUPD      Z5, (R13)
+	VMOVUPD.Z    64(R12), K1, Z5
+	VMULPD       Z2, Z1, Z1
+	VSUBPD       Z1, Z5, Z1
+	VMULPD       Z5, Z3, Z5
+	VFMADD231PD  Z1, Z4, Z5
+	VMOVUPD      Z5, K1, 64(R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_3
+	ADDQ         $+16, CX
+	JMP          next
+
+after_2_vectors:
+	CMPQ    R12, $+2
+	JLT     after_1_vectors
+	MOVQ    $+8, R14
+	CMPQ    R12, R14
+	CMOVQLT R12, R14
+	MOVQ    $+0, R12
+	BTSQ    R14, R12
+	DECQ    R12
+	KMOVW   R12, K1
+	MOVQ    product_b+0(AX), DI
+	LEAQ    (DI)(CX*8), DI
+	MOVQ    $+0, BX
+
+row_4:
+	MOVQ      product_base+0(AX), R12
+	CMPQ      R12, $+0
+	JEQ       no_base_4
+	MOVQ      product_baseStride+0(AX), R12
+	IMULQ     BX, R12
+	ADDQ      CX, R12
+	MOVQ      product_base+0(AX), R13
+	LEAQ      (R13)(R12*8), R12
+	VMOVUPD.Z (R12), K1, Z0
+	JMP       started_4
+
+no_base_4:
+	VXORPD X0, X0, X0
+
+started_4:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_5
+	PCALIGN $+16
+
+loop_4:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z1
+	VMOVUPD.Z    (R12), K1, Z2
+	VFMADD231PD  Z2, Z1, Z0
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_4
+
+done_5:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVUPD      Z0, K1, (R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Z1
+	VBROADCASTSD Prox_Keep+0(DX), Z2
+	VBROADCASTSD Prox_Take+0(DX), Z3
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVUPD.Z    (R12), K1, Z4
+	VMULPD       Z1, Z0, Z0
+	VSUBPD       Z0, Z4, Z0
+	VMULPD       Z4, Z2, Z4
+	VFMADD231PD  Z0, Z3, Z4
+	VMOVUPD      Z4, K1, (R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_4
+	ADDQ         $+8, CX
+	JMP          next
+
+after_1_vectors:
+	MOVQ product_b+0(AX), DI
+	LEAQ (DI)(CX*8), DI
+	MOVQ $+0, BX
+
+row_5:
+	MOVQ   product_base+0(AX), R12
+	CMPQ   R12, $+0
+	JEQ    no_base_5
+	MOVQ   product_baseStride+0(AX), R12
+	IMULQ  BX, R12
+	ADDQ   CX, R12
+	MOVQ   product_base+0(AX), R13
+	LEAQ   (R13)(R12*8), R12
+	VMOVSD (R12), X0
+	JMP    started_5
+
+no_base_5:
+	VXORPD X0, X0, X0
+
+started_5:
+	MOVQ    sparseProduct_start+0(AX), R12
+	MOVQ    (R12)(BX*8), DX
+	MOVQ    8(R12)(BX*8), SI
+	MOVQ    product_a+8(AX), R12
+	ADDQ    $+1, R12
+	CMPQ    DX, R12
+	JCC     fault
+	CMPQ    SI, R12
+	JCC     fault
+	SUBQ    DX, SI
+	CMPQ    SI, $+1
+	JLT     done_6
+	PCALIGN $+16
+
+loop_5:
+	MOVLQSX      (R8)(DX*4), R12
+	CMPQ         R12, R11
+	JCC          fault
+	IMULQ        R10, R12
+	ADDQ         DI, R12
+	VBROADCASTSD (R9)(DX*8), Z1
+	VMOVSD       (R12), X2
+	VFMADD231PD  Z2, Z1, Z0
+	ADDQ         $+1, DX
+	ADDQ         $-1, SI
+	CMPQ         SI, $+1
+	JGE          loop_5
+
+done_6:
+	MOVQ         product_cStride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	MOVQ         product_c+0(AX), R13
+	LEAQ         (R13)(R12*8), R12
+	VMOVSD       X0, (R12)
+	MOVQ         $+0, DX
+	LEAQ         Prox__size+0(DX), DX
+	IMULQ        BX, DX
+	ADDQ         gatherProxArgs_steps+0(AX), DX
+	VBROADCASTSD Prox_Gain+0(DX), Z1
+	VBROADCASTSD Prox_Keep+0(DX), Z2
+	VBROADCASTSD Prox_Take+0(DX), Z3
+	MOVQ         gatherProxArgs_x+Matrix_Stride+0(AX), R12
+	IMULQ        BX, R12
+	ADDQ         CX, R12
+	SHLQ         $0x03, R12
+	ADDQ         gatherProxArgs_x+Matrix_Data+0(AX), R12
+	MOVQ         gatherProxArgs_dst+Matrix_Stride+0(AX), R13
+	IMULQ        BX, R13
+	ADDQ         CX, R13
+	SHLQ         $0x03, R13
+	ADDQ         gatherProxArgs_dst+Matrix_Data+0(AX), R13
+	VMOVSD       (R12), X4
+	VMULPD       Z1, Z0, Z0
+	VSUBPD       Z0, Z4, Z0
+	VMULPD       Z4, Z2, Z4
+	VFMADD231PD  Z0, Z3, Z4
+	VMOVSD       X4, (R13)
+	ADDQ         $+1, BX
+	MOVQ         product_rows+0(AX), R12
+	CMPQ         BX, R12
+	JLT          row_5
+	ADDQ         $+1, CX
+	JMP          next
+
+done:
+	MOVQ $+1, BX
+	MOVQ BX, sparseProduct_done+0(AX)
+
+fault:
 	VZEROUPPER
 	RET
 

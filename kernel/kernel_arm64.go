@@ -3,7 +3,7 @@
 package kernel
 
 var assembly = map[string]microKernels{
-	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, tallyNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, scoreNEON, peakNEON},
+	"neon": {applyNEON, gramNEON, gatherNEON, scatterNEON, tallyNEON, axpbyNEON, standardizeNEON, widenNEON, proxNEON, gatherProxNEON, scoreNEON, peakNEON},
 }
 
 func applyNEON(args *product)
@@ -15,5 +15,6 @@ func axpbyNEON(args *axpbyArgs)
 func standardizeNEON(args *standardizeArgs)
 func widenNEON(args *widenArgs)
 func proxNEON(args *proxArgs)
+func gatherProxNEON(args *gatherProxArgs)
 func scoreNEON(args *scoreArgs)
 func peakNEON(args *peakArgs)

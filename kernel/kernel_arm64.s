@@ -7168,6 +7168,633 @@ sum:
 	BLT row
 	RET
 
+// func gatherProxNEON(args *gatherProxArgs)
+TEXT ·gatherProxNEON(SB), NOSPLIT, $0-8
+	MOVD args+0(FP), R0
+	MOVD (sparseProduct_index+0)(R0), R6
+	MOVD (product_a+0)(R0), R7
+	MOVD (product_bStride+0)(R0), R8
+	LSL $3, R8
+	MOVD (product_inner+0)(R0), R9
+	MOVD $0, R2
+
+next:
+	MOVD (product_cols+0)(R0), R10
+	SUB R2, R10
+	CMP $1, R10
+	BLT done
+	CMP $16, R10
+	BLT after_8_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row:
+	MOVD (product_base+0)(R0), R10
+	CMP $0, R10
+	BEQ no_base
+	MOVD (product_baseStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_base+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ 0(R10), F0
+	FMOVQ 16(R10), F1
+	FMOVQ 32(R10), F2
+	FMOVQ 48(R10), F3
+	FMOVQ 64(R10), F4
+	FMOVQ 80(R10), F5
+	FMOVQ 96(R10), F6
+	FMOVQ 112(R10), F7
+	B started
+
+no_base:
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
+	VMOVI $0, V2.B16
+	VMOVI $0, V3.B16
+	VMOVI $0, V4.B16
+	VMOVI $0, V5.B16
+	VMOVI $0, V6.B16
+	VMOVI $0, V7.B16
+
+started:
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_2
+
+loop:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V8.D2]
+	FMOVQ 0(R10), F9
+	VFMLA V9.D2, V8.D2, V0.D2
+	FMOVQ 16(R10), F9
+	VFMLA V9.D2, V8.D2, V1.D2
+	FMOVQ 32(R10), F9
+	VFMLA V9.D2, V8.D2, V2.D2
+	FMOVQ 48(R10), F9
+	VFMLA V9.D2, V8.D2, V3.D2
+	FMOVQ 64(R10), F9
+	VFMLA V9.D2, V8.D2, V4.D2
+	FMOVQ 80(R10), F9
+	VFMLA V9.D2, V8.D2, V5.D2
+	FMOVQ 96(R10), F9
+	VFMLA V9.D2, V8.D2, V6.D2
+	FMOVQ 112(R10), F9
+	VFMLA V9.D2, V8.D2, V7.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop
+
+done_2:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ F0, 0(R10)
+	FMOVQ F1, 16(R10)
+	FMOVQ F2, 32(R10)
+	FMOVQ F3, 48(R10)
+	FMOVQ F4, 64(R10)
+	FMOVQ F5, 80(R10)
+	FMOVQ F6, 96(R10)
+	FMOVQ F7, 112(R10)
+	MOVD $0, R3
+	ADD $(Prox__size+0), R3, R3
+	MUL R1, R3
+	MOVD (gatherProxArgs_steps+0)(R0), R13
+	ADD R13<<0, R3, R3
+	ADD $(Prox_Gain+0), R3, R13
+	VLD1R (R13), [V8.D2]
+	ADD $(Prox_Keep+0), R3, R13
+	VLD1R (R13), [V9.D2]
+	ADD $(Prox_Take+0), R3, R13
+	VLD1R (R13), [V10.D2]
+	MOVD (gatherProxArgs_x+Matrix_Stride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	LSL $3, R10
+	MOVD (gatherProxArgs_x+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R10, R10
+	MOVD (gatherProxArgs_dst+Matrix_Stride+0)(R0), R11
+	MUL R1, R11
+	ADD R2<<0, R11, R11
+	LSL $3, R11
+	MOVD (gatherProxArgs_dst+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R11, R11
+	FMOVQ 0(R10), F11
+	WORD $0x6e68dc00 // fmul v0.2d, v0.2d, v8.2d
+	WORD $0x4ee0d560 // fsub v0.2d, v11.2d, v0.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V0.D2, V10.D2, V11.D2
+	FMOVQ F11, 0(R11)
+	FMOVQ 16(R10), F11
+	WORD $0x6e68dc21 // fmul v1.2d, v1.2d, v8.2d
+	WORD $0x4ee1d561 // fsub v1.2d, v11.2d, v1.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V1.D2, V10.D2, V11.D2
+	FMOVQ F11, 16(R11)
+	FMOVQ 32(R10), F11
+	WORD $0x6e68dc42 // fmul v2.2d, v2.2d, v8.2d
+	WORD $0x4ee2d562 // fsub v2.2d, v11.2d, v2.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V2.D2, V10.D2, V11.D2
+	FMOVQ F11, 32(R11)
+	FMOVQ 48(R10), F11
+	WORD $0x6e68dc63 // fmul v3.2d, v3.2d, v8.2d
+	WORD $0x4ee3d563 // fsub v3.2d, v11.2d, v3.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V3.D2, V10.D2, V11.D2
+	FMOVQ F11, 48(R11)
+	FMOVQ 64(R10), F11
+	WORD $0x6e68dc84 // fmul v4.2d, v4.2d, v8.2d
+	WORD $0x4ee4d564 // fsub v4.2d, v11.2d, v4.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V4.D2, V10.D2, V11.D2
+	FMOVQ F11, 64(R11)
+	FMOVQ 80(R10), F11
+	WORD $0x6e68dca5 // fmul v5.2d, v5.2d, v8.2d
+	WORD $0x4ee5d565 // fsub v5.2d, v11.2d, v5.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V5.D2, V10.D2, V11.D2
+	FMOVQ F11, 80(R11)
+	FMOVQ 96(R10), F11
+	WORD $0x6e68dcc6 // fmul v6.2d, v6.2d, v8.2d
+	WORD $0x4ee6d566 // fsub v6.2d, v11.2d, v6.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V6.D2, V10.D2, V11.D2
+	FMOVQ F11, 96(R11)
+	FMOVQ 112(R10), F11
+	WORD $0x6e68dce7 // fmul v7.2d, v7.2d, v8.2d
+	WORD $0x4ee7d567 // fsub v7.2d, v11.2d, v7.2d
+	WORD $0x6e6bdd2b // fmul v11.2d, v9.2d, v11.2d
+	VFMLA V7.D2, V10.D2, V11.D2
+	FMOVQ F11, 112(R11)
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row
+	ADD $16, R2, R2
+	B next
+
+after_8_vectors:
+	CMP $8, R10
+	BLT after_4_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_2:
+	MOVD (product_base+0)(R0), R10
+	CMP $0, R10
+	BEQ no_base_2
+	MOVD (product_baseStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_base+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ 0(R10), F0
+	FMOVQ 16(R10), F1
+	FMOVQ 32(R10), F2
+	FMOVQ 48(R10), F3
+	B started_2
+
+no_base_2:
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
+	VMOVI $0, V2.B16
+	VMOVI $0, V3.B16
+
+started_2:
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_3
+
+loop_2:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V4.D2]
+	FMOVQ 0(R10), F5
+	VFMLA V5.D2, V4.D2, V0.D2
+	FMOVQ 16(R10), F5
+	VFMLA V5.D2, V4.D2, V1.D2
+	FMOVQ 32(R10), F5
+	VFMLA V5.D2, V4.D2, V2.D2
+	FMOVQ 48(R10), F5
+	VFMLA V5.D2, V4.D2, V3.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop_2
+
+done_3:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ F0, 0(R10)
+	FMOVQ F1, 16(R10)
+	FMOVQ F2, 32(R10)
+	FMOVQ F3, 48(R10)
+	MOVD $0, R3
+	ADD $(Prox__size+0), R3, R3
+	MUL R1, R3
+	MOVD (gatherProxArgs_steps+0)(R0), R13
+	ADD R13<<0, R3, R3
+	ADD $(Prox_Gain+0), R3, R13
+	VLD1R (R13), [V4.D2]
+	ADD $(Prox_Keep+0), R3, R13
+	VLD1R (R13), [V5.D2]
+	ADD $(Prox_Take+0), R3, R13
+	VLD1R (R13), [V6.D2]
+	MOVD (gatherProxArgs_x+Matrix_Stride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	LSL $3, R10
+	MOVD (gatherProxArgs_x+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R10, R10
+	MOVD (gatherProxArgs_dst+Matrix_Stride+0)(R0), R11
+	MUL R1, R11
+	ADD R2<<0, R11, R11
+	LSL $3, R11
+	MOVD (gatherProxArgs_dst+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R11, R11
+	FMOVQ 0(R10), F7
+	WORD $0x6e64dc00 // fmul v0.2d, v0.2d, v4.2d
+	WORD $0x4ee0d4e0 // fsub v0.2d, v7.2d, v0.2d
+	WORD $0x6e67dca7 // fmul v7.2d, v5.2d, v7.2d
+	VFMLA V0.D2, V6.D2, V7.D2
+	FMOVQ F7, 0(R11)
+	FMOVQ 16(R10), F7
+	WORD $0x6e64dc21 // fmul v1.2d, v1.2d, v4.2d
+	WORD $0x4ee1d4e1 // fsub v1.2d, v7.2d, v1.2d
+	WORD $0x6e67dca7 // fmul v7.2d, v5.2d, v7.2d
+	VFMLA V1.D2, V6.D2, V7.D2
+	FMOVQ F7, 16(R11)
+	FMOVQ 32(R10), F7
+	WORD $0x6e64dc42 // fmul v2.2d, v2.2d, v4.2d
+	WORD $0x4ee2d4e2 // fsub v2.2d, v7.2d, v2.2d
+	WORD $0x6e67dca7 // fmul v7.2d, v5.2d, v7.2d
+	VFMLA V2.D2, V6.D2, V7.D2
+	FMOVQ F7, 32(R11)
+	FMOVQ 48(R10), F7
+	WORD $0x6e64dc63 // fmul v3.2d, v3.2d, v4.2d
+	WORD $0x4ee3d4e3 // fsub v3.2d, v7.2d, v3.2d
+	WORD $0x6e67dca7 // fmul v7.2d, v5.2d, v7.2d
+	VFMLA V3.D2, V6.D2, V7.D2
+	FMOVQ F7, 48(R11)
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_2
+	ADD $8, R2, R2
+	B next
+
+after_4_vectors:
+	CMP $4, R10
+	BLT after_2_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_3:
+	MOVD (product_base+0)(R0), R10
+	CMP $0, R10
+	BEQ no_base_3
+	MOVD (product_baseStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_base+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ 0(R10), F0
+	FMOVQ 16(R10), F1
+	B started_3
+
+no_base_3:
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
+
+started_3:
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_4
+
+loop_3:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V2.D2]
+	FMOVQ 0(R10), F3
+	VFMLA V3.D2, V2.D2, V0.D2
+	FMOVQ 16(R10), F3
+	VFMLA V3.D2, V2.D2, V1.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop_3
+
+done_4:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ F0, 0(R10)
+	FMOVQ F1, 16(R10)
+	MOVD $0, R3
+	ADD $(Prox__size+0), R3, R3
+	MUL R1, R3
+	MOVD (gatherProxArgs_steps+0)(R0), R13
+	ADD R13<<0, R3, R3
+	ADD $(Prox_Gain+0), R3, R13
+	VLD1R (R13), [V2.D2]
+	ADD $(Prox_Keep+0), R3, R13
+	VLD1R (R13), [V3.D2]
+	ADD $(Prox_Take+0), R3, R13
+	VLD1R (R13), [V4.D2]
+	MOVD (gatherProxArgs_x+Matrix_Stride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	LSL $3, R10
+	MOVD (gatherProxArgs_x+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R10, R10
+	MOVD (gatherProxArgs_dst+Matrix_Stride+0)(R0), R11
+	MUL R1, R11
+	ADD R2<<0, R11, R11
+	LSL $3, R11
+	MOVD (gatherProxArgs_dst+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R11, R11
+	FMOVQ 0(R10), F5
+	WORD $0x6e62dc00 // fmul v0.2d, v0.2d, v2.2d
+	WORD $0x4ee0d4a0 // fsub v0.2d, v5.2d, v0.2d
+	WORD $0x6e65dc65 // fmul v5.2d, v3.2d, v5.2d
+	VFMLA V0.D2, V4.D2, V5.D2
+	FMOVQ F5, 0(R11)
+	FMOVQ 16(R10), F5
+	WORD $0x6e62dc21 // fmul v1.2d, v1.2d, v2.2d
+	WORD $0x4ee1d4a1 // fsub v1.2d, v5.2d, v1.2d
+	WORD $0x6e65dc65 // fmul v5.2d, v3.2d, v5.2d
+	VFMLA V1.D2, V4.D2, V5.D2
+	FMOVQ F5, 16(R11)
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_3
+	ADD $4, R2, R2
+	B next
+
+after_2_vectors:
+	CMP $2, R10
+	BLT after_1_vectors
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_4:
+	MOVD (product_base+0)(R0), R10
+	CMP $0, R10
+	BEQ no_base_4
+	MOVD (product_baseStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_base+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ 0(R10), F0
+	B started_4
+
+no_base_4:
+	VMOVI $0, V0.B16
+
+started_4:
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_5
+
+loop_4:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V1.D2]
+	FMOVQ 0(R10), F2
+	VFMLA V2.D2, V1.D2, V0.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop_4
+
+done_5:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVQ F0, 0(R10)
+	MOVD $0, R3
+	ADD $(Prox__size+0), R3, R3
+	MUL R1, R3
+	MOVD (gatherProxArgs_steps+0)(R0), R13
+	ADD R13<<0, R3, R3
+	ADD $(Prox_Gain+0), R3, R13
+	VLD1R (R13), [V1.D2]
+	ADD $(Prox_Keep+0), R3, R13
+	VLD1R (R13), [V2.D2]
+	ADD $(Prox_Take+0), R3, R13
+	VLD1R (R13), [V3.D2]
+	MOVD (gatherProxArgs_x+Matrix_Stride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	LSL $3, R10
+	MOVD (gatherProxArgs_x+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R10, R10
+	MOVD (gatherProxArgs_dst+Matrix_Stride+0)(R0), R11
+	MUL R1, R11
+	ADD R2<<0, R11, R11
+	LSL $3, R11
+	MOVD (gatherProxArgs_dst+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R11, R11
+	FMOVQ 0(R10), F4
+	WORD $0x6e61dc00 // fmul v0.2d, v0.2d, v1.2d
+	WORD $0x4ee0d480 // fsub v0.2d, v4.2d, v0.2d
+	WORD $0x6e64dc44 // fmul v4.2d, v2.2d, v4.2d
+	VFMLA V0.D2, V3.D2, V4.D2
+	FMOVQ F4, 0(R11)
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_4
+	ADD $2, R2, R2
+	B next
+
+after_1_vectors:
+	MOVD (product_b+0)(R0), R5
+	ADD R2<<3, R5, R5
+	MOVD $0, R1
+
+row_5:
+	MOVD (product_base+0)(R0), R10
+	CMP $0, R10
+	BEQ no_base_5
+	MOVD (product_baseStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_base+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVD 0(R10), F0
+	B started_5
+
+no_base_5:
+	VMOVI $0, V0.B16
+
+started_5:
+	MOVD (sparseProduct_start+0)(R0), R10
+	ADD R1<<3, R10, R13
+	MOVD 0(R13), R3
+	ADD R1<<3, R10, R13
+	MOVD 8(R13), R4
+	MOVD (product_a+8)(R0), R10
+	ADD $1, R10, R10
+	CMP R10, R3
+	BHS fault
+	CMP R10, R4
+	BHS fault
+	SUB R3, R4
+	CMP $1, R4
+	BLT done_6
+
+loop_5:
+	ADD R3<<2, R6, R13
+	MOVW 0(R13), R10
+	CMP R9, R10
+	BHS fault
+	MUL R8, R10
+	ADD R5<<0, R10, R10
+	ADD R3<<3, R7, R13
+	VLD1R (R13), [V1.D2]
+	FMOVD 0(R10), F2
+	VFMLA V2.D2, V1.D2, V0.D2
+	ADD $1, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE loop_5
+
+done_6:
+	MOVD (product_cStride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	MOVD (product_c+0)(R0), R11
+	ADD R10<<3, R11, R10
+	FMOVD F0, 0(R10)
+	MOVD $0, R3
+	ADD $(Prox__size+0), R3, R3
+	MUL R1, R3
+	MOVD (gatherProxArgs_steps+0)(R0), R13
+	ADD R13<<0, R3, R3
+	ADD $(Prox_Gain+0), R3, R13
+	VLD1R (R13), [V1.D2]
+	ADD $(Prox_Keep+0), R3, R13
+	VLD1R (R13), [V2.D2]
+	ADD $(Prox_Take+0), R3, R13
+	VLD1R (R13), [V3.D2]
+	MOVD (gatherProxArgs_x+Matrix_Stride+0)(R0), R10
+	MUL R1, R10
+	ADD R2<<0, R10, R10
+	LSL $3, R10
+	MOVD (gatherProxArgs_x+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R10, R10
+	MOVD (gatherProxArgs_dst+Matrix_Stride+0)(R0), R11
+	MUL R1, R11
+	ADD R2<<0, R11, R11
+	LSL $3, R11
+	MOVD (gatherProxArgs_dst+Matrix_Data+0)(R0), R13
+	ADD R13<<0, R11, R11
+	FMOVD 0(R10), F4
+	WORD $0x6e61dc00 // fmul v0.2d, v0.2d, v1.2d
+	WORD $0x4ee0d480 // fsub v0.2d, v4.2d, v0.2d
+	WORD $0x6e64dc44 // fmul v4.2d, v2.2d, v4.2d
+	VFMLA V0.D2, V3.D2, V4.D2
+	FMOVD F4, 0(R11)
+	ADD $1, R1, R1
+	MOVD (product_rows+0)(R0), R10
+	CMP R10, R1
+	BLT row_5
+	ADD $1, R2, R2
+	B next
+
+after_column:
+
+done:
+	MOVD $1, R1
+	MOVD R1, (sparseProduct_done+0)(R0)
+
+fault:
+	RET
+
 // func scoreNEON(args *scoreArgs)
 TEXT ·scoreNEON(SB), NOSPLIT, $0-8
 	MOVD args+0(FP), R0

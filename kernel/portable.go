@@ -3,7 +3,7 @@ package kernel
 import "math"
 
 var portable = &Backend{"go", microKernels{
-	applyGo, gramGo, gatherGo, scatterGo, tallyGo, axpbyGo, standardizeGo, widenGo, proxGo, scoreGo, peakGo,
+	applyGo, gramGo, gatherGo, scatterGo, tallyGo, axpbyGo, standardizeGo, widenGo, proxGo, gatherProxGo, scoreGo, peakGo,
 }}
 
 // quad is the portable kernels' vector. The compiler keeps a struct of four in

@@ -87,6 +87,39 @@ func TestProxRows(t *testing.T) {
 	})
 }
 
+func TestGatherProx(t *testing.T) {
+	eachBackend(t, func(f *fixture) {
+		for _, cols := range append(upTo(35)[1:], 56, 57, 63, 64, 65, 130) {
+			f.run(fmt.Sprint(cols, " columns"), func() {
+				a := Sparse{placeCopy(f, []int{0, 3, 3, 4}), placeCopy(f, []int32{4, 0, 2, 1}), f.vector(4)}
+				steps := []Prox{{Gain: 3, Keep: 0.5, Take: 2}, {Gain: -1, Take: 1}, {Gain: 0.25, Keep: -4, Take: 4}}
+				x, base, b := f.base(Matrix{Rows: 3, Cols: cols}, 2), f.matrix(3, cols), f.matrix(5, cols)
+				dst, y, wantDst, wantY := f.matrix(3, cols), f.matrix(3, cols), f.matrix(3, cols), f.matrix(3, cols)
+				f.Gather(wantY, base, a, b)
+				f.ProxRows(wantDst, x, wantY, steps, 0, make([]float64, 3))
+				f.GatherProx(dst, x, y, base, a, b, steps)
+				for i := range steps {
+					f.near(y.Row(i), wantY.Row(i), 0)
+					f.near(dst.Row(i), wantDst.Row(i), 0)
+				}
+			})
+		}
+	})
+}
+
+func BenchmarkGatherProx(b *testing.B) {
+	const groups, height, cols = 30, 4, 64
+	a := Sparse{Start: []int{0}, Value: packed(1, groups*height).Data}
+	for e := range groups * height {
+		if a.Index = append(a.Index, int32(e)); e%height == height-1 {
+			a.Start = append(a.Start, e+1)
+		}
+	}
+	dst, x, y, base, data := packed(groups, cols), packed(groups, cols), packed(groups, cols), packed(groups, cols), packed(groups*height, cols)
+	steps := slices.Repeat([]Prox{{Gain: 1, Keep: 0.5, Take: 0.5}}, groups)
+	measure(b, "30x4x64", groups*(2*height+5)*cols, 8*groups*(height+4)*cols, func(k *Backend) { k.GatherProx(dst, x, y, base, a, data, steps) })
+}
+
 func BenchmarkScore(b *testing.B) {
 	const groups, height, cols = 30, 4, 64
 	s := &Scoring{

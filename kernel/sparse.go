@@ -22,6 +22,38 @@ func (k *Backend) Gather(c, base Matrix, a Sparse, b Matrix) {
 	p.run(k.gather)
 }
 
+type gatherProxArgs struct {
+	sparseProduct
+	dst, x Matrix
+	steps  []Prox
+}
+
+// GatherProx sets y = base + a·b as Gather does, and dst as ProxRows does for steps without a Weight.
+func (k *Backend) GatherProx(dst, x, y, base Matrix, a Sparse, b Matrix, steps []Prox) {
+	if !y.takes(&base) || !b.is(b.Rows, y.Cols) || !dst.is(y.Rows, y.Cols) || !x.is(y.Rows, y.Cols) || a.Rows() != y.Rows {
+		panic(misfit("GatherProx", &dst, &x, &y, &base, &b))
+	}
+	cover("GatherProx", y.Rows, len(steps))
+	if y.Rows == 0 || y.Cols == 0 {
+		return
+	}
+	p := gatherProxArgs{dst: dst, x: x, steps: steps}
+	p.c, p.base, p.a, p.b, p.start, p.index = y.Data, base.Data, a.values(), b.Data, a.Start, a.Index
+	p.setShapes(&y, &base, &b)
+	k.gatherProx(onStack(&p))
+	p.checkDone()
+}
+
+func gatherProxGo(p *gatherProxArgs) {
+	gatherGo(&p.sparseProduct)
+	for i, step := range p.steps[:p.rows] {
+		dst, y := p.dst.Row(i), p.c[i*p.cStride:]
+		for j, x := range p.x.Row(i) {
+			dst[j] = step.Keep*x + step.Take*(x-step.Gain*y[j])
+		}
+	}
+}
+
 // Scatter adds aᵀ·b to c for a sparse a.
 func (k *Backend) Scatter(c Matrix, a Sparse, b Matrix) {
 	if !c.is(c.Rows, b.Cols) || !b.is(b.Rows, c.Cols) {

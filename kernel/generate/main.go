@@ -31,6 +31,7 @@ var kernels = []struct {
 	{"standardize", "standardizeArgs", (*program).standardize},
 	{"widen", "widenArgs", (*program).widen},
 	{"prox", "proxArgs", (*program).prox},
+	{"gatherProx", "gatherProxArgs", (*program).gatherProx},
 	{"score", "scoreArgs", (*program).score},
 	{"peak", "peakArgs", (*program).peak},
 }

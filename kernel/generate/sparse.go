@@ -33,6 +33,42 @@ func (p *program) gather() {
 	})
 }
 
+// gatherProx is gather, and takes each row's plain gradient step while its strip of c is in registers.
+func (p *program) gatherProx() {
+	p.walkRows("b", []int{8, 4, 2, 1}, func(w *sparseWalk, s strip) {
+		y := p.vectors(s.vectors)
+		p.startTile(w.row, w.col, s, y)
+		w.entries(1, func(_ int, weight vector, b integer) { p.addMultiple(y, weight, b, s) })
+		p.storeTile(w.row, w.col, s, y)
+
+		defer p.scope()()
+		step := w.entry
+		p.set(step, 0)
+		p.point(step, address{base: step, symbol: "Prox__size"})
+		p.multiply(step, w.row)
+		p.addFrom(step, field("gatherProxArgs_steps"))
+		setting := func(name string) vector { return p.vectorFrom(address{base: step, symbol: "Prox_" + name}) }
+		gain, keep, take, x := setting("Gain"), setting("Keep"), setting("Take"), p.vector()
+		rowOf := func(matrix string) integer {
+			pointer := p.integerFrom(field("gatherProxArgs_" + matrix + "+Matrix_Stride"))
+			p.multiply(pointer, w.row)
+			p.point(pointer, indexed(pointer, w.col, 1))
+			p.wordsToBytes(pointer)
+			p.addFrom(pointer, field("gatherProxArgs_"+matrix+"+Matrix_Data"))
+			return pointer
+		}
+		xs, dst := rowOf("x"), rowOf("dst")
+		for j, v := range y {
+			p.load(x, p.nth(xs, j), s.extent(j))
+			p.compute(v, v, mul, gain)
+			p.compute(v, x, sub, v)
+			p.compute(x, keep, mul, x)
+			p.compute(x, take, mulAdd, v)
+			p.store(p.nth(dst, j), x, s.extent(j))
+		}
+	})
+}
+
 // addMultiple adds weight times the strip at pointer to sums.
 func (p *program) addMultiple(sums []vector, weight vector, pointer integer, s strip) {
 	defer p.scope()()
