@@ -170,11 +170,14 @@ func TestBlocksTrackTheGradient(t *testing.T) {
 		for i, phi := range r.mixer.Phi() {
 			own := view.Rows(r.spec.Start[i], r.spec.Start[i+1]).Products(b.crew, width)
 			scores, image := kernel.NewMatrix(r.spec.Start[i+1]-r.spec.Start[i], width), kernel.NewMatrix(r.spec.Dim, width)
-			r.check(own.Mul(scores, b.block(b.x, i)))
+			x, y := kernel.NewMatrix(r.spec.Dim, width), make([]float64, len(balance))
+			b.copyRow(x.Data, i)
+			b.copyRow(y, agents+i)
+			r.check(own.Mul(scores, x))
 			r.check(own.TMul(image, kernel.Matrix{}, scores))
-			floats.AddScaled(balance, phi, b.y.Row(i))
+			floats.AddScaled(balance, phi, y)
 			floats.AddScaled(balance, 2*r.spec.Loss.Scale, image.Data)
-			size += floats.Norm(b.y.Row(i), 2)
+			size += floats.Norm(y, 2)
 		}
 		if off := floats.Norm(balance, 2); !(off <= 1e-12*size) {
 			t.Errorf("%d samples: Σφy − Σg is %g of Σ‖y‖", samples, off/size)

@@ -47,7 +47,7 @@ func newBlocks(s *stack) *blocks {
 
 func (b *blocks) Start(x kernel.Matrix, mix *mixing.Plan, shift float64) (*seam.BlockReport, error) {
 	b.step, b.turning, b.shift = &seam.BlockStep{Mix: mix}, false, shift
-	b.restart(kernel.Shape(x.Data, 1, b.x.Cols), b.score)
+	b.restart(kernel.Shape(x.Data, 1, b.Dim*b.width), b.score)
 	b.collectScores()
 	b.data.takeSlopes(b.own(mix.Before))
 	return b.finish()
@@ -95,7 +95,7 @@ func (b *blocks) direction(t *tile, i int) kernel.Matrix {
 
 // move sets the tile's x = W(Keep·x·R + z·T).
 func (b *blocks) move(t *tile) {
-	nextY := b.upcoming(t, b.y)
+	nextX, nextY := b.upcoming(t)
 	for i := range b.Local {
 		u := b.block(t.u, i)
 		b.crew.ApplyAhead(u, kernel.Matrix{}, b.direction(t, i), b.step.Transforms[i], nextY.Slice(i, i+1, 0, nextY.Cols))
@@ -103,17 +103,14 @@ func (b *blocks) move(t *tile) {
 			b.crew.Apply(u, u, b.block(t.x, i), b.kept)
 		}
 	}
-	b.mixAhead(t, t.x, b.upcoming(t, b.x))
+	b.mixAhead(t, t.x, nextX)
 	if b.data.fused() {
 		b.score(t)
 	}
 }
 
-// upcoming returns the next tile of m. Fetching it during the products hides the wait for memory.
-func (b *blocks) upcoming(t *tile, m kernel.Matrix) kernel.Matrix {
-	lo, hi := b.bounds(t.next)
-	return m.Slice(0, m.Rows, lo*b.width, hi*b.width)
-}
+// upcoming returns the next tile. Fetching it during the products hides the wait for memory.
+func (b *blocks) upcoming(t *tile) (x, y kernel.Matrix) { return halves(b.tileOf(t.next)) }
 
 // mixAhead sets dst = W·t.u, and fetches next meanwhile if W is dense.
 func (b *blocks) mixAhead(t *tile, dst, next kernel.Matrix) {
@@ -174,8 +171,8 @@ func (b *blocks) track(t *tile) {
 			b.crew.Apply(u, kernel.Matrix{}, y, b.step.Rotation)
 		}
 	}
-	b.mixAhead(t, t.y, b.upcoming(t, b.y))
-	nextX := b.upcoming(t, b.x)
+	nextX, nextY := b.upcoming(t)
+	b.mixAhead(t, t.y, nextY)
 	for i := range b.Local {
 		z, gram := b.direction(t, i), b.square(b.partialGrams.Row(t.span), i)
 		b.crew.ApplyTAhead(gram, gram, z, z, nextX.Slice(i, i+1, 0, nextX.Cols))

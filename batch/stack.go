@@ -3,6 +3,7 @@ package batch
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/sonata-go/sonata/internal/matrix"
 	"github.com/sonata-go/sonata/internal/memory"
@@ -31,8 +32,10 @@ type stack struct {
 	data *samples // nil under Spec.Gradient
 
 	// Row i of x and of y is agent i's Dim × width matrix. x is the top half of xy, and y the bottom.
+	// Beside packed data they are packed too, a tile's xy after another's, and only tileOf finds them.
 	width    int
 	xy, x, y kernel.Matrix
+	packedXY []float64
 
 	// A span is a run of tiles: one task, with partial sums of its own.
 	tileDim, tiles, spans int
@@ -70,8 +73,12 @@ func newStack(crew *team.Team, view *matrix.View, spec seam.Spec, width int) (*s
 	if err := memory.Require(8*floats, what); err != nil {
 		return nil, err
 	}
-	s.xy = newRows(2*spec.Local, spec.Dim*width)
-	s.x, s.y = halves(s.xy)
+	if packed {
+		s.packedXY = kernel.NewMatrix(s.tiles*2*spec.Local, roundUp(s.tileDim*width, 8)).Data
+	} else {
+		s.xy = newRows(2*spec.Local, spec.Dim*width)
+		s.x, s.y = halves(s.xy)
+	}
 	for i := range s.current {
 		t := &s.current[i]
 		t.uv, t.squares = newRows(2*spec.Local, s.tileDim*width), newRows(1, spec.Local).Data
@@ -130,7 +137,8 @@ func (s *stack) visitSpan(worker, span int) {
 			t.index, t.next = end-1-n, max(end-2-n, 0)
 		}
 		t.lo, t.hi = s.bounds(t.index)
-		t.xy, t.x, t.y = s.window(s.xy, t), s.window(s.x, t), s.window(s.y, t)
+		t.xy = s.tileOf(t.index)
+		t.x, t.y = halves(t.xy)
 		cols := t.x.Cols
 		t.uv.Cols, t.u.Cols, t.v.Cols, t.held.Cols, t.spare.Cols = cols, cols, cols, cols, cols
 		s.visit(t)
@@ -139,6 +147,23 @@ func (s *stack) visitSpan(worker, span int) {
 
 func (s *stack) bounds(index int) (lo, hi int) {
 	return index * s.tileDim, min((index+1)*s.tileDim, s.Dim)
+}
+
+// tileOf returns a tile of x above that of y.
+func (s *stack) tileOf(index int) kernel.Matrix {
+	lo, hi := s.bounds(index)
+	if s.packedXY == nil {
+		return s.xy.Slice(0, 2*s.Local, lo*s.width, hi*s.width)
+	}
+	size := len(s.packedXY) / s.tiles
+	return kernel.Matrix{Rows: 2 * s.Local, Cols: (hi - lo) * s.width, Data: s.packedXY[index*size:][:size], Stride: roundUp(s.tileDim*s.width, 8)}
+}
+
+// copyRow copies out a row of xy.
+func (s *stack) copyRow(dst []float64, row int) {
+	for index := range s.tiles {
+		copy(dst[index*s.tileDim*s.width:], s.tileOf(index).Row(row))
+	}
 }
 
 // window returns the tile's columns of a matrix shaped like x.
@@ -201,33 +226,32 @@ func (s *stack) Sum(dst []float64) error {
 	for i := range ones.Data {
 		ones.Data[i] = 1
 	}
-	sum := kernel.Shape(dst, 1, s.x.Cols)
+	sum := kernel.Shape(dst, 1, s.Dim*s.width)
 	s.sweep(func(t *tile) { s.crew.Apply(s.window(sum, t), kernel.Matrix{}, ones, t.x) })
 	return nil
 }
 
 func (s *stack) Spread(center []float64, columns int) (float64, error) {
 	// The bits of non-negative floats sort as they do, with NaN on top, and integers have a cheaper max.
-	largest := make([]uint64, s.Local)
-	s.crew.For(s.Local, func(_, i int) {
-		x, run, step := s.x.Row(i), columns, s.width
+	largest := make([]uint64, s.spans)
+	s.sweep(func(t *tile) {
+		bits, center := largest[t.span], center[t.lo*s.width:]
+		run, step := columns, s.width
 		if columns == s.width {
-			run, step = len(x), len(x)
+			run, step = t.x.Cols, t.x.Cols
 		}
-		var bits uint64
-		for at := 0; at < len(x); at += step {
-			middle := center[at:][:run]
-			for j, v := range x[at:][:run] {
-				bits = max(bits, math.Float64bits(v-middle[j])<<1)
+		for i := range s.Local {
+			x := t.x.Row(i)
+			for at := 0; at < len(x); at += step {
+				middle := center[at:][:run]
+				for j, v := range x[at:][:run] {
+					bits = max(bits, math.Float64bits(v-middle[j])<<1)
+				}
 			}
 		}
-		largest[i] = bits >> 1
+		largest[t.span] = bits
 	})
-	var bits uint64
-	for _, b := range largest {
-		bits = max(bits, b)
-	}
-	return math.Float64frombits(bits), nil
+	return math.Float64frombits(slices.Max(largest) >> 1), nil
 }
 
 func (s *stack) Close() error { return nil }

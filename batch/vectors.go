@@ -23,6 +23,7 @@ type vectors struct {
 
 	gradients, newGradients kernel.Matrix // under Spec.Gradient
 	local                   kernel.Matrix // the previous x̃ under Step.Solve, or z under Step.Accelerated
+	unpacked                kernel.Matrix // by worker: an agent's x and y for Step.Solve
 
 	expansion kernel.Sparse // row i adds up agent i's samples, weighted by their change of slope
 	partial   kernel.Matrix // by span: the sums and squares of kernel.Scoring
@@ -70,7 +71,7 @@ func (v *vectors) Step(step *seam.Step) error {
 		if v.local.Data == nil {
 			v.local = newRows(v.Local, v.Dim)
 		}
-		copyRows(v.local, v.x)
+		v.copyOut(v.local, 0)
 	}
 	v.step, v.fresh = step, false
 	for i := range v.moves {
@@ -81,6 +82,9 @@ func (v *vectors) Step(step *seam.Step) error {
 	v.takeGradients()
 	switch {
 	case step.Solve != nil:
+		if v.unpacked.Data == nil {
+			v.unpacked = newRows(2*v.crew.Size(), v.Dim)
+		}
 		v.settle(false)
 		v.crew.For(v.Local, v.solve)
 	case step.Radius > 0 && (!v.owed || !v.ball.predict(step)):
@@ -112,9 +116,16 @@ func (v *vectors) Read(x, y kernel.Matrix) error {
 		v.takeGradients()
 		v.settle(false)
 	}
-	copyRows(x, v.x)
-	copyRows(y, v.y)
+	v.copyOut(x, 0)
+	v.copyOut(y, v.Local)
 	return v.linkErr
+}
+
+// copyOut fills dst with rows of xy, from first on.
+func (v *vectors) copyOut(dst kernel.Matrix, first int) {
+	for i := range dst.Rows {
+		v.copyRow(dst.Row(i), first+i)
+	}
 }
 
 // takeGradients adds the gradients' change to y, or for packed data readies it for the next sweep.
@@ -123,7 +134,12 @@ func (v *vectors) takeGradients() {
 		return
 	}
 	if v.step != nil && v.step.Untracked {
-		clear(v.y.Data)
+		for index := range v.tiles {
+			_, y := halves(v.tileOf(index))
+			for i := range y.Rows {
+				clear(y.Row(i))
+			}
+		}
 		clear(v.gradients.Data)
 		if v.data != nil {
 			clear(v.data.slopes.Data)
@@ -151,7 +167,10 @@ func (v *vectors) differentiateAgent(worker, i int) {
 }
 
 func (v *vectors) solveAgent(worker, i int) {
-	v.step.Solve(worker, i, v.local.Row(i), v.x.Row(i), v.y.Row(i))
+	x, y := v.unpacked.Row(2*worker), v.unpacked.Row(2*worker+1)
+	v.copyRow(x, i)
+	v.copyRow(y, v.Local+i)
+	v.step.Solve(worker, i, v.local.Row(i), x, y)
 }
 
 // settle brings y up to date in a sweep of its own, which can also measure how far each x̃ is outside the ball.
@@ -272,7 +291,7 @@ func (v *vectors) mixAndScore(t *tile, weights kernel.Sparse) {
 	v.crew.Score(&kernel.Scoring{
 		A: v.data.packed[t.index], XY: t.xy, Mix: weights, Sent: t.uv, Start: v.stack.Start, Gain: v.ball.gains,
 		Sums: sums[:2*count], Squares: sums[2*count:],
-		NextA: v.data.packed[t.next].Data, NextShift: (t.next - t.index) * v.tileDim,
+		NextA: v.data.packed[t.next].Data, NextShift: (t.next - t.index) * len(t.xy.Data),
 	})
 }
 
