@@ -20,13 +20,17 @@ func supervise(cancelled func() bool, solve func(context.Context) error) error {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	done := make(chan error)
-	go func() { done <- contain(func() error { return solve(ctx) }) }()
+	var err error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		err = contain(func() error { return solve(ctx) })
+	}()
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	for {
 		select {
-		case err := <-done:
+		case <-done:
 			return err
 		case <-ticker.C:
 			if cancelled() {
