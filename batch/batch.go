@@ -24,12 +24,13 @@ func (cpu) Load(crew *team.Team, view *matrix.View) (seam.Data, error) {
 }
 
 type resident struct {
-	crew *team.Team
-	view *matrix.View
+	crew   *team.Team
+	view   *matrix.View
+	latest *samples // of the newest state
 }
 
 func (r *resident) Operator(width int) (matrix.Operator, error) {
-	return r.view.Products(r.crew, width), nil
+	return &operator{Products: r.view.Products(r.crew, width), owner: r}, nil
 }
 
 func (r *resident) NewVectors(spec seam.Spec) (seam.Vectors, error) {
@@ -37,6 +38,7 @@ func (r *resident) NewVectors(spec seam.Spec) (seam.Vectors, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.latest = s.data
 	if spec.Link != nil {
 		return linkVectors(newVectors(s)), nil
 	}
@@ -48,6 +50,7 @@ func (r *resident) NewBlocks(spec seam.Spec, width int) (seam.Blocks, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.latest = s.data
 	if spec.Link != nil {
 		return linkBlocks(newBlocks(s)), nil
 	}

@@ -114,6 +114,29 @@ func TestAnIterationAllocatesNothing(t *testing.T) {
 	}
 }
 
+func TestPackedProductsMatchThoseInPlace(t *testing.T) {
+	const samples, dim = 20, 9001
+	r := newRig(t, "auto", 6, samples, dim, seam.Variance)
+	operator, err := r.data.Operator(3)
+	r.check(err)
+	multiply := func() (all []float64) {
+		for _, width := range []int{1, 3} {
+			scores, image := kernel.NewMatrix(samples, width), linalg.Random(dim, width, 4)
+			r.check(operator.Mul(scores, linalg.Random(dim, 3, 5).Slice(0, dim, 0, width)))
+			r.check(operator.TMul(image, image, scores))
+			all = slices.Concat(all, scores.Data, image.Data)
+			r.check(operator.TMul(image, kernel.Matrix{}, scores))
+			all = append(all, image.Data...)
+		}
+		return all
+	}
+	want := multiply()
+	r.vectors(&seam.Step{})
+	if packed := r.data.(*resident).latest.fused(); !packed || !floats.EqualApprox(multiply(), want, 1e-10) {
+		t.Errorf("packed: %v, and the products should agree", packed)
+	}
+}
+
 // Reading y settles it, so that the next step must measure the lengths that it would have foreseen.
 func TestForeseenLengthsMatchMeasuredOnes(t *testing.T) {
 	const agents, dim = 6, 5000
