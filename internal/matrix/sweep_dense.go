@@ -13,8 +13,8 @@ var (
 	// A streamed panel has long lines for the hardware's prefetcher, and stays in the second-level cache once loaded.
 	streamed = panelShape{24, 2048}
 	// The kernels prefetch the block to the right of the one that they multiply. Along the lines they cut
-	// their own blocks, and so guess wrong once a panel. Across them, memory serves few lines at a time best.
-	tiledAlong, tiledAcross = panelShape{48, 1 << 14}, panelShape{16, 512}
+	// their own blocks, and so guess wrong once a panel. Across them, a tall panel reuses its part of the result.
+	tiledAlong, tiledAcross = panelShape{48, 1 << 14}, panelShape{96, 512}
 )
 
 // panels yields the lines and places of each panel of w, in storage order.

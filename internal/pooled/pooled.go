@@ -20,8 +20,7 @@ import (
 const (
 	defaultTolerance  = 1e-7
 	defaultIterations = 5000
-	defaultBlock      = 8  // a cache line
-	denseBlock        = 16 // about as many columns as a pass over dense data multiplies while it waits for memory
+	defaultBlock      = 8 // a cache line, and about as many columns as a dense pass multiplies while it waits for memory
 )
 
 var (
@@ -110,10 +109,7 @@ func newSolver(ctx context.Context, t *team.Team, data *matrix.View, o Options) 
 	s.MaxIterations = cmp.Or(o.MaxIterations, defaultIterations)
 	s.Tolerance = cmp.Or(o.Tolerance, defaultTolerance)
 	if o.Operator == nil {
-		dense := !data.IsSparse()
-		if s.gram = dense && s.gramPays(); dense && !s.gram {
-			s.Block = cmp.Or(min(o.Block, s.short), denseBlock)
-		}
+		s.gram = !data.IsSparse() && s.gramPays()
 		s.products = data.Products(t, max(s.Components, s.Block))
 		s.products.Watch(ctx)
 		s.Operator = s.products
