@@ -47,10 +47,17 @@ func newBlocks(s *stack) *blocks {
 
 func (b *blocks) Start(x kernel.Matrix, mix *mixing.Plan, shift float64) (*seam.BlockReport, error) {
 	b.step, b.turning, b.shift = &seam.BlockStep{Mix: mix}, false, shift
-	b.restart(kernel.Shape(x.Data, 1, b.Dim*b.width), b.score)
+	row, track := kernel.Shape(x.Data, 1, b.Dim*b.width), b.trackTile
+	if b.data.fused() { // all agents have the one x, so its scores need no pass over the state
+		b.sweep(func(t *tile) { b.data.addProduct(b.partialScores, t, x) })
+		track = func(t *tile) { b.reset(t, row); b.track(t) }
+	} else {
+		b.sweep(func(t *tile) { b.reset(t, row) })
+	}
 	b.collectScores()
+	clear(b.data.slopes.Data)
 	b.data.takeSlopes(b.own(mix.Before))
-	return b.finish()
+	return b.finish(track)
 }
 
 func (b *blocks) Step(step *seam.BlockStep) (*seam.BlockReport, error) {
@@ -72,7 +79,7 @@ func (b *blocks) Step(step *seam.BlockStep) (*seam.BlockReport, error) {
 	d.slopes, b.turned = b.turned, d.slopes
 
 	b.shift = step.Shift
-	return b.finish()
+	return b.finish(b.trackTile)
 }
 
 func isIdentity(m kernel.Matrix) bool {
@@ -144,12 +151,12 @@ func (b *blocks) collectScores() {
 }
 
 // finish updates y from the change of slopes, and gathers the Gram matrices.
-func (b *blocks) finish() (*seam.BlockReport, error) {
+func (b *blocks) finish(track func(t *tile)) (*seam.BlockReport, error) {
 	if !b.data.fused() {
 		b.data.eachAgent(b.data.expand)
 	}
 	b.backward = !b.backward
-	b.sweep(b.trackTile)
+	b.sweep(track)
 	addRows(b.crew.Backend, b.grams, b.partialGrams)
 	return &b.report, b.linkErr
 }

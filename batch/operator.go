@@ -21,10 +21,7 @@ func (o *operator) Mul(dst, x kernel.Matrix) error {
 	if size := dst.Rows * dst.Cols; o.partial.Rows != d.spans || o.partial.Cols != size {
 		o.partial = newRows(d.spans, size)
 	}
-	d.sweep(func(t *tile) {
-		sums := kernel.Shape(o.partial.Row(t.span), dst.Rows, dst.Cols)
-		d.crew.Apply(sums, sums, d.packed[t.index], x.Slice(t.lo, t.hi, 0, x.Cols))
-	})
+	d.sweep(func(t *tile) { d.addProduct(o.partial, t, x) })
 	total := kernel.NewMatrix(dst.Rows, dst.Cols)
 	addRows(d.crew.Backend, total.Data, o.partial)
 	copyRows(dst, total)

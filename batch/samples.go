@@ -70,6 +70,12 @@ func (d *samples) of(i int, m kernel.Matrix) kernel.Matrix {
 	return m.Slice(d.Start[i], d.Start[i+1], 0, m.Cols)
 }
 
+// addProduct adds a packed tile's part of D·x to its span's row of partial.
+func (d *samples) addProduct(partial kernel.Matrix, t *tile, x kernel.Matrix) {
+	sums := kernel.Shape(partial.Row(t.span), d.scores.Rows, x.Cols)
+	d.crew.Apply(sums, sums, d.packed[t.index], x.Slice(t.lo, t.hi, 0, x.Cols))
+}
+
 // takeSlopes turns the scores into slopes, and their change over φ into what y is to gain.
 func (d *samples) takeSlopes(phi []float64) {
 	for i, weight := range phi {

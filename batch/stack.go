@@ -204,20 +204,12 @@ func (s *stack) own(all []float64) []float64 {
 	return all[s.Link.Agent():][:1]
 }
 
-// restart sets x from one row for all or a row each, and forgets the gradients. It scores packed data on the way.
-func (s *stack) restart(x kernel.Matrix, score func(t *tile)) {
-	s.sweep(func(t *tile) {
-		start := s.window(x, t)
-		for i := range s.Local {
-			copy(t.x.Row(i), start.Row(i%x.Rows))
-			clear(t.y.Row(i))
-		}
-		if s.data.fused() {
-			score(t)
-		}
-	})
-	if s.data != nil {
-		clear(s.data.slopes.Data)
+// reset sets the tile's x from one row for all or a row each, and its y to 0.
+func (s *stack) reset(t *tile, x kernel.Matrix) {
+	start := s.window(x, t)
+	for i := range s.Local {
+		copy(t.x.Row(i), start.Row(i%x.Rows))
+		clear(t.y.Row(i))
 	}
 }
 

@@ -55,8 +55,12 @@ func newVectors(s *stack) *vectors {
 }
 
 func (v *vectors) Start(x kernel.Matrix, phi []float64) error {
-	v.restart(x, v.score)
-	clear(v.gradients.Data)
+	v.sweep(func(t *tile) {
+		if v.reset(t, x); v.data.fused() {
+			v.score(t)
+		}
+	})
+	v.forgetGradients()
 	copy(v.phi, v.own(phi))
 	v.owed, v.owedMix, v.fresh = true, nil, true
 	v.step, v.ball.foreseeing = nil, false
@@ -140,10 +144,7 @@ func (v *vectors) takeGradients() {
 				clear(y.Row(i))
 			}
 		}
-		clear(v.gradients.Data)
-		if v.data != nil {
-			clear(v.data.slopes.Data)
-		}
+		v.forgetGradients()
 	}
 	switch {
 	case v.data == nil:
@@ -154,6 +155,13 @@ func (v *vectors) takeGradients() {
 		v.data.eachAgent(v.data.score)
 		v.data.takeSlopes(v.phi)
 		v.data.eachAgent(v.data.expand)
+	}
+}
+
+func (v *vectors) forgetGradients() {
+	clear(v.gradients.Data)
+	if v.data != nil {
+		clear(v.data.slopes.Data)
 	}
 }
 
