@@ -18,7 +18,7 @@ func main() {}
 
 // ballast is never touched, so it takes no memory. The data lies outside Go's heap, which is otherwise so small that
 // each short solve starts several collections, and faults in again the pages that the last one gave back.
-var ballast = make([]byte, 16<<20)
+var ballast = make([]byte, 32<<20)
 
 func init() { runtime.KeepAlive(ballast) }
 

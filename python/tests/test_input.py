@@ -138,3 +138,18 @@ def test_broken_sparse_matrices(data):
     ]:
         with pytest.raises(ValueError, match=message):
             PCA(2).fit(matrix)
+
+
+def test_a_result_lives_as_long_as_its_arrays_and_no_longer(run_script):
+    growth = run_script("""
+        import resource, numpy as np, sonata_opt
+        data = np.random.default_rng(0).random((12, 50_000))
+        first = sonata_opt.PCA(10).fit(data).components_[2:]
+        expected = first.copy()
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        for n in range(100):
+            sonata_opt.PCA(10, n_threads=1).fit(data[:, ::-1])
+        assert np.array_equal(first, expected)
+        print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024 / (100 * 10 * 50_000 * 8))
+    """)
+    assert float(growth) < 0.5

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import FrameType
+from types import FrameType, SimpleNamespace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -31,24 +31,38 @@ class Outcome(Generic[T]):
     message: str
 
 
-def solve(name: str, arguments: tuple[Any, ...], settings: _abi.Settings, read: Callable[[Any], T]) -> Outcome[T]:
-    """Calls a solver without the GIL, and returns what `read` copies from its result. It warns if that fell short."""
+@dataclass
+class _Loan:
+    """Frees a result when nothing refers to it any more."""
+
+    pointer: Any
+    free: Callable[[Any], None]
+
+    def __del__(self) -> None:
+        self.free(self.pointer)
+
+
+def solve(
+    name: str, arguments: tuple[Any, ...], settings: _abi.Settings, read: Callable[[Any], T], brief: bool = False
+) -> Outcome[T]:
+    """Calls a solver without the GIL, and returns what `read` takes from its result. It warns if that fell short.
+
+    Ctrl-C waits for a brief solve, since watching for it would add a few percent.
+    """
     library = _abi.library()
     solver = getattr(library, name)
 
     def call() -> Outcome[T]:
-        result = solver.argtypes[-1]._type_()
-        try:
-            status = solver(*arguments, settings, ctypes.byref(result))
-            message = library.sonata_message().decode(errors="replace")
-            if status < 0:
-                advice = _FORK_ADVICE if status == _abi.ERROR_FORKED else ""
-                raise _ERRORS.get(status, RuntimeError)(message + advice)
-            return Outcome(read(result.contents), status == _abi.OK, message or "converged")
-        finally:
-            library.sonata_free(result)
+        loan = _Loan(solver.argtypes[-1]._type_(), library.sonata_free)
+        status = solver(*arguments, settings, loan.pointer)
+        message = library.sonata_message().decode(errors="replace")
+        if status < 0:
+            raise _ERRORS.get(status, RuntimeError)(message + (_FORK_ADVICE if status == _abi.ERROR_FORKED else ""))
+        result = loan.pointer.contents
+        result.loan = loan
+        return Outcome(read(result), status == _abi.OK, message or "converged")
 
-    outcome = interruptibly(call, settings, calls_python=name == "sonata_minimize")
+    outcome = call() if brief else interruptibly(call, settings, calls_python=name == "sonata_minimize")
     if not outcome.converged:
         warnings.warn(outcome.message, ConvergenceWarning, stacklevel=_depth_of_user())
     return outcome
@@ -62,6 +76,12 @@ def _depth_of_user() -> int:
     while frame is not None and any(part in frame.f_code.co_filename for part in inside):
         depth, frame = depth + 1, frame.f_back
     return depth
+
+
+def borrow(result: Any, pointer: Any, *shape: int) -> NDArray[np.float64]:
+    """Views an array of a result, all of which then lives as long as the view."""
+    interface = {"version": 3, "shape": shape, "typestr": "f8", "data": (ctypes.addressof(pointer.contents), False)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, loan=result.loan))
 
 
 def copy_out(pointer: Any, *shape: int) -> NDArray[Any]:

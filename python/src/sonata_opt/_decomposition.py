@@ -1,6 +1,7 @@
 """Principal components, dense and sparse."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from . import _abi, _arguments
-from ._call import copy_out
+from ._call import borrow, copy_out
 from ._estimator import ACCEPTED_TO_FIT, Estimator, project
 
 Floats = NDArray[np.float64]
@@ -95,13 +96,15 @@ class _Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimato
 
     def _find(self, X: Any, with_scores: bool, **options: Any) -> _Components:
         def read(result: _abi.PcaResult) -> _Components:
+            # A view spares a copy, but keeps the scores alive too, so it is for data whose scores are the smaller.
+            take = partial(borrow, result) if result.samples <= result.features else copy_out
             return _Components(
-                loadings=copy_out(result.loadings, result.features, result.components),
+                loadings=take(result.loadings, result.features, result.components),
                 scores=copy_out(result.scores, result.samples, result.components) if with_scores else None,
-                variances=copy_out(result.variances, result.components),
+                variances=take(result.variances, result.components),
                 total_variance=result.total_variance,
-                center=copy_out(result.center, result.features),
-                scale=copy_out(result.scale, result.features),
+                center=take(result.center, result.features),
+                scale=take(result.scale, result.features),
                 iterations=result.run.contents.iterations,
             )
 
@@ -198,6 +201,10 @@ class PCA(_Decomposition):
         unexplained = max(found.total_variance - self.explained_variance_.sum(), 0.0)
         self.noise_variance_ = float(unexplained / (most - count)) if count < most else 0.0
         return found
+
+    def _is_brief(self, X: Any) -> bool:
+        direct = self.agents is None and self.graph is None and self.max_iter is None and self.tol > 0
+        return direct and isinstance(X, np.ndarray) and min(X.shape) <= 256 and X.size <= 1 << 22
 
     def _explain(self, X: Any, with_scores: bool, fraction: float) -> tuple[_Components, int]:
         """Asks for more and more components, until they explain the fraction."""

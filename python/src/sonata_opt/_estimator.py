@@ -49,7 +49,7 @@ class Estimator(BaseEstimator):
             backend=_arguments.word("backend", self.backend),
         )
         try:
-            return _call.solve(name, (_arguments.matrix(X), *arguments), settings, read)
+            return _call.solve(name, (_arguments.matrix(X), *arguments), settings, read, self._is_brief(X))
         except ValueError as error:
             refusal = error
         if sparse.issparse(X) and "sum the duplicates" in str(refusal):  # as SciPy does with a cell stored twice
@@ -58,6 +58,10 @@ class Estimator(BaseEstimator):
             return _call.solve(name, (_arguments.matrix(X), *arguments), settings, read)
         assert_all_finite(X, input_name="X")
         raise refusal
+
+    def _is_brief(self, X: Any) -> bool:
+        """Tells whether the solve is sure to end in well under a second."""
+        return False
 
     def _forget_fit(self) -> None:
         """A fit that fails must not leave the last one's model beside the new data's feature names."""
