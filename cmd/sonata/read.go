@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sonata-go/sonata/internal/input"
+	"github.com/sonata-go/sonata/internal/memory"
 	"github.com/sonata-go/sonata/internal/prepare"
 	"github.com/sonata-go/sonata/internal/report"
 	"github.com/sonata-go/sonata/internal/results"
@@ -35,6 +36,7 @@ func (a *app) read(ctx context.Context, path string, o input.Options) (*input.Da
 		return nil, err
 	}
 	a.opened = append(a.opened, d)
+	memory.LimitGarbage()
 	path = nameOf(path)
 	a.sayf("%s: %s", path, d.Summary)
 	a.relay(path, d.Notes, d.Warnings)
