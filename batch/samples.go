@@ -79,12 +79,16 @@ func (d *samples) addProduct(partial kernel.Matrix, t *tile, x kernel.Matrix) {
 // takeSlopes turns the scores into slopes, and their change over φ into what y is to gain.
 func (d *samples) takeSlopes(phi []float64) {
 	for i, weight := range phi {
-		for j := d.Start[i]; j < d.Start[i+1]; j++ {
-			slopes, change := d.slopes.Row(j), d.change.Row(j)
-			for c, score := range d.scores.Row(j) {
-				slope := d.Loss.Slope(j, score)
-				change[c], slopes[c] = (slope-slopes[c])/weight, slope
-			}
+		d.takeSlopesOf(i, weight)
+	}
+}
+
+func (d *samples) takeSlopesOf(i int, phi float64) {
+	for j := d.Start[i]; j < d.Start[i+1]; j++ {
+		slopes, change := d.slopes.Row(j), d.change.Row(j)
+		for c, score := range d.scores.Row(j) {
+			slope := d.Loss.Slope(j, score)
+			change[c], slopes[c] = (slope-slopes[c])/phi, slope
 		}
 	}
 }

@@ -21,9 +21,10 @@ type vectors struct {
 	owedMix *mixing.Plan
 	fresh   bool // no step since Start
 
-	gradients, newGradients kernel.Matrix // under Spec.Gradient
-	local                   kernel.Matrix // the previous x̃ under Step.Solve, or z under Step.Accelerated
-	unpacked                kernel.Matrix // by worker: an agent's x and y for Step.Solve
+	gradients kernel.Matrix // under Spec.Gradient
+	spareRows kernel.Matrix // by worker, unless the data is packed
+	local     kernel.Matrix // the previous x̃ under Step.Solve, or z under Step.Accelerated
+	unpacked  kernel.Matrix // by worker: an agent's x and y for Step.Solve
 
 	expansion kernel.Sparse // row i adds up agent i's samples, weighted by their change of slope
 	partial   kernel.Matrix // by span: the sums and squares of kernel.Scoring
@@ -32,18 +33,20 @@ type vectors struct {
 
 	// Method values, made once because making one allocates.
 	settleTile, advanceTile func(t *tile)
-	differentiate, solve    func(worker, agent int)
+	refresh, solve          func(worker, agent int)
 }
 
 func newVectors(s *stack) *vectors {
 	v := &vectors{stack: s, phi: make([]float64, s.Local), moves: make([]kernel.Prox, s.Local)}
 	v.settleTile, v.advanceTile = v.settleAndMeasure, v.advance
-	v.differentiate, v.solve = v.differentiateAgent, v.solveAgent
+	v.refresh, v.solve = v.refreshAgent, v.solveAgent
 	v.ball = newBall(s)
 	if s.data == nil {
-		v.gradients, v.newGradients = newRows(s.Local, s.Dim), newRows(s.crew.Size(), s.Dim)
+		v.gradients = newRows(s.Local, s.Dim)
 	}
-	if s.data.fused() {
+	if !s.data.fused() {
+		v.spareRows = newRows(s.crew.Size(), s.Dim)
+	} else {
 		count := s.data.scores.Rows
 		v.expansion = kernel.Sparse{Start: s.Start, Index: make([]int32, count), Value: s.data.change.Data}
 		for j := range v.expansion.Index {
@@ -83,7 +86,8 @@ func (v *vectors) Step(step *seam.Step) error {
 		v.moves[i].Gain, v.moves[i].Reach = gain(step, i), 1/step.Tau[i]
 	}
 
-	v.takeGradients()
+	byAgent := step.Radius > 0 && step.Solve == nil && v.owed && v.owedMix == nil && !v.data.fused()
+	v.takeGradients(byAgent)
 	switch {
 	case step.Solve != nil:
 		if v.unpacked.Data == nil {
@@ -91,7 +95,7 @@ func (v *vectors) Step(step *seam.Step) error {
 		}
 		v.settle(false)
 		v.crew.For(v.Local, v.solve)
-	case step.Radius > 0 && (!v.owed || !v.ball.predict(step)):
+	case step.Radius > 0 && !byAgent && (!v.owed || !v.ball.predict(step)):
 		v.settle(true)
 	}
 	v.aim(step)
@@ -117,7 +121,7 @@ func (v *vectors) owe(step *seam.Step) {
 
 func (v *vectors) Read(x, y kernel.Matrix) error {
 	if y.Data != nil {
-		v.takeGradients()
+		v.takeGradients(false)
 		v.settle(false)
 	}
 	v.copyOut(x, 0)
@@ -133,7 +137,8 @@ func (v *vectors) copyOut(dst kernel.Matrix, first int) {
 }
 
 // takeGradients adds the gradients' change to y, or for packed data readies it for the next sweep.
-func (v *vectors) takeGradients() {
+// Without packed data it can also measure how far each x̃ is outside the ball.
+func (v *vectors) takeGradients(measure bool) {
 	if !v.owed {
 		return
 	}
@@ -146,15 +151,14 @@ func (v *vectors) takeGradients() {
 		}
 		v.forgetGradients()
 	}
+	v.ball.measuring = measure
 	switch {
 	case v.data == nil:
-		v.crew.For(v.Local, v.differentiate)
+		v.crew.For(v.Local, v.refresh)
 	case v.data.fused():
 		v.data.takeSlopes(v.phi)
 	default:
-		v.data.eachAgent(v.data.score)
-		v.data.takeSlopes(v.phi)
-		v.data.eachAgent(v.data.expand)
+		v.data.eachAgent(v.refresh)
 	}
 }
 
@@ -165,8 +169,22 @@ func (v *vectors) forgetGradients() {
 	}
 }
 
-func (v *vectors) differentiateAgent(worker, i int) {
-	latest, kept, y := v.newGradients.Row(worker), v.gradients.Row(i), v.y.Row(i)
+// refreshAgent does all that needs one agent's whole row, while that and its data are in cache.
+func (v *vectors) refreshAgent(worker, i int) {
+	if v.data == nil {
+		v.differentiate(worker, i)
+	} else {
+		v.data.scoreAgent(worker, i)
+		v.data.takeSlopesOf(i, v.phi[i])
+		v.data.expandAgent(worker, i)
+	}
+	if v.ball.measuring {
+		v.ball.squares[i] = v.crew.Prox(v.spareRows.Row(worker), v.x.Row(i), v.y.Row(i), &v.moves[i])
+	}
+}
+
+func (v *vectors) differentiate(worker, i int) {
+	latest, kept, y := v.spareRows.Row(worker), v.gradients.Row(i), v.y.Row(i)
 	clear(latest)
 	v.Gradient(worker, i, latest, v.x.Row(i))
 	v.crew.Axpby(kept, 1, latest, -1, kept)

@@ -89,6 +89,7 @@ def growth(probe: Probe) -> Iterator[Row]:
         ("samples, 500 × 12,625 to 5,000 × 12,625", 10, (tall, 500, AGENTS), (tall, 5000, AGENTS)),
         ("agents, 30 to 300, one sample each", 10, (tall, 30, 30), (tall, 300, 300)),
         ("agents, 300 to 3,000", 10, (tall, 300, 300), (tall, 3000, 3000)),
+        ("agents, 500 to 5,000", 10, (tall, 500, 500), (tall, 5000, 5000)),
     ]:
         grown = iteration(*large)
         before, after = alternate(2, iteration(*small), grown)
