@@ -107,7 +107,14 @@ func (set instructionSet) backend(cpu *cpuid.CPUInfo) (*Backend, error) {
 
 // onStack hides args from escape analysis, which would move whatever is passed
 // through a function value to the heap. No micro-kernel keeps a pointer.
-func onStack[T any](args *T) *T {
-	address := uintptr(unsafe.Pointer(args))
-	return *(**T)(unsafe.Pointer(&address))
+func onStack[T any](args *T) *T { return (*T)(hide(unsafe.Pointer(args))) }
+
+// hide must make no call, not even an instrumented build's: the stack could move, and leave the address behind.
+//
+//go:nosplit
+//go:nocheckptr
+//go:norace
+func hide(p unsafe.Pointer) unsafe.Pointer {
+	address := uintptr(p)
+	return *(*unsafe.Pointer)(unsafe.Pointer(&address))
 }

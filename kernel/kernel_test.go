@@ -5,6 +5,7 @@ import (
 	"math"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/klauspost/cpuid/v2"
@@ -128,4 +129,31 @@ func TestPeakCountsItsFlops(t *testing.T) {
 			f.Errorf("%d flops in one round and %d in three", once.flops, thrice.flops)
 		}
 	})
+}
+
+// Each goroutine starts on a small stack, so at some depth it moves just as the arguments are handed over.
+// The race detector adds the calls that make this likely.
+func TestArgumentsFollowAStackThatMoves(t *testing.T) {
+	k, err := Select("auto")
+	if err != nil {
+		t.Fatal(err)
+	}
+	a, b := Sparse{Start: []int{0, 1}, Index: []int32{0}, Value: []float64{2}}, Shape([]float64{3}, 1, 1)
+	for depth := range 4096 {
+		c := NewMatrix(1, 1)
+		var done sync.WaitGroup
+		done.Go(func() { atDepth(depth, func() { k.Gather(c, Matrix{}, a, b) }) })
+		done.Wait()
+		if c.Data[0] != 6 {
+			t.Fatalf("at depth %d, 2 × 3 = %g", depth, c.Data[0])
+		}
+	}
+}
+
+func atDepth(depth int, call func()) {
+	if depth == 0 {
+		call()
+		return
+	}
+	atDepth(depth-1, call)
 }
