@@ -137,12 +137,12 @@ func TestInvariantsSurviveManyRounds(t *testing.T) {
 		m := New(net, false).Use(fastest)
 		for range 3 {
 			p := must(m.Next(rounds))
-			if sum := floats.Sum(p.After); math.Abs(sum/agents-1) > 2e-15 {
+			if sum := floats.SumCompensated(p.After); math.Abs(sum/agents-1) > 2e-15 {
 				t.Errorf("%s: Σφ = %v", name, sum)
 			}
 			kept := make([]float64, agents)
 			for i, phi := range p.After {
-				if sum := floats.Sum(p.Dense.Row(i)); math.Abs(sum-1) > 2e-15 {
+				if sum := floats.SumCompensated(p.Dense.Row(i)); math.Abs(sum-1) > 2e-15 {
 					t.Errorf("%s: row %d sums to %v", name, i, sum)
 				}
 				floats.AddScaled(kept, phi, p.Dense.Row(i))
